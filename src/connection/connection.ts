@@ -1,0 +1,208 @@
+import { NO_BYTES, viewOf } from "../bytes.ts";
+import { type ErrorCode, messageOf, UsbipError } from "../errors.ts";
+import { MAX_PENDING_URBS } from "../limits.ts";
+import { startTimer, type Timer } from "../timers.ts";
+import { closeQuietly, type Transport } from "../transport/transport.ts";
+import { DescriptorType, DEVICE_DESCRIPTOR_SIZE } from "../usb/descriptors.ts";
+import { getDescriptor } from "../usb/setup.ts";
+import { controlRead } from "../wire/commands.ts";
+import { Errno } from "../wire/errno.ts";
+import { type Framing, type PacketReply, type ReplyHandler, ReplyParser } from "../wire/reply_parser.ts";
+import { Cancel } from "./cancel.ts";
+import { Canceller } from "./canceller.ts";
+import { KeepAlive } from "./keep_alive.ts";
+import { Outbox } from "./outbox.ts";
+import { SequenceTable } from "./sequence_table.ts";
+import type { Transfer, TransferObserver } from "./transfer.ts";
+
+const READ_SIZE = 128 << 10;
+/** After a failed write, how long the replies that are already on their way get to be read. */
+const LAST_READ_TIME = 500;
+/** A server that leaves this many probes unanswered will answer no more of them. */
+const MAX_PROBES = 1024;
+/** The one request that every server and device answers, and that changes nothing. */
+const PROBE = controlRead(getDescriptor(DescriptorType.device), DEVICE_DESCRIPTOR_SIZE);
+
+export interface ConnectionOptions {
+  /** The device and its server, for messages. */
+  readonly name: string;
+  readonly deviceId: number;
+  readonly cancelTimeout: number;
+  readonly keepAlive?: number;
+  readonly observer?: TransferObserver;
+  readonly firstSeqnum?: number;
+}
+
+/** Carries the transfers of one imported device, and sees to it that each finishes exactly once. */
+export class Connection implements ReplyHandler {
+  readonly name: string;
+  readonly #transport: Transport;
+  readonly #table: SequenceTable<Transfer | Cancel>;
+  readonly #outbox: Outbox;
+  readonly #parser = new ReplyParser(this);
+  readonly #canceller: Canceller;
+  readonly #keepAlive: KeepAlive | undefined;
+  readonly #observer: TransferObserver | undefined;
+  readonly #closed = Promise.withResolvers<UsbipError | undefined>();
+  #state: "open" | "closing" | "closed" = "open";
+  #cause: UsbipError | undefined;
+  #lastReadTimer: Timer;
+  /** Unfinished transfers, probes included. */
+  #pending = 0;
+  #probes = 0;
+
+  constructor(transport: Transport, options: ConnectionOptions) {
+    const { deviceId, cancelTimeout: timeout, keepAlive: interval } = options;
+    const table = this.#table = new SequenceTable(options.firstSeqnum);
+    const probe = (onReply?: () => void): void => this.#probe(onReply);
+    const silent = (what: string) => (): void =>
+      this.#fail(
+        "timeout",
+        `the server did not answer ${what} within ${timeout} ms. It may have crashed: see its log.`,
+      );
+    this.name = options.name;
+    this.#transport = transport;
+    this.#observer = options.observer;
+    this.#outbox = new Outbox({ transport, table, deviceId, onError: (error) => this.#onWriteError(error) });
+    this.#canceller = new Canceller({
+      table,
+      outbox: this.#outbox,
+      parser: this.#parser,
+      timeout,
+      probe,
+      finish: (transfer, errno) => this.#finish(transfer, errno, 0, NO_BYTES),
+      giveUp: silent("a cancel"),
+    });
+    this.#keepAlive = interval
+      ? new KeepAlive({ interval, timeout, probe, giveUp: silent("a keep-alive") })
+      : undefined;
+    void this.#receive();
+  }
+
+  /** Resolves when the last transfer has finished, with the cause unless that was `close`. */
+  get closed(): Promise<UsbipError | undefined> {
+    return this.#closed.promise;
+  }
+
+  /** Why the connection has ended, unless that was `close`. */
+  get cause(): UsbipError | undefined {
+    return this.#cause;
+  }
+
+  /** Whether the transfers that finish now do so because the connection has ended. */
+  get ended(): boolean {
+    return this.#state === "closed";
+  }
+
+  /** Throws unless transfers can be submitted. */
+  checkOpen(): void {
+    if (this.#state === "open") return;
+    const cause = this.#cause;
+    throw new UsbipError("closed", cause?.message ?? `${this.name} is closed. Attach it again.`, cause && { cause });
+  }
+
+  /** The connection must be open. */
+  submit(transfer: Transfer): void {
+    if (this.#pending - this.#probes >= MAX_PENDING_URBS) {
+      throw new UsbipError("invalid", `${this.name} has ${MAX_PENDING_URBS} URBs pending, which is the limit.`);
+    }
+    this.#enqueue(transfer);
+  }
+
+  /** `transfer` must be unfinished. Only its first cancel counts. */
+  cancel(transfer: Transfer, errno: number): void {
+    if (transfer.cancel === undefined && this.#state === "open") this.#canceller.cancel(transfer, errno);
+  }
+
+  /** Sends no unlinks: a server ends the URBs of a connection that closes. */
+  close(cause?: UsbipError): void {
+    if (this.#state !== "open") return;
+    this.#state = "closing";
+    this.#cause = cause;
+    this.#keepAlive?.stop();
+    clearTimeout(this.#lastReadTimer);
+    const unsent = this.#outbox.stop();
+    closeQuietly(this.#transport);
+    // Later, so that no handler runs inside `close`, and the rest of what has been read is delivered first.
+    queueMicrotask(() => {
+      this.#state = "closed";
+      for (const entry of [...this.#table.takeAll(), ...this.#canceller.stop(), ...unsent]) {
+        if (!(entry instanceof Cancel)) this.#finish(entry, entry.cancel?.errno ?? Errno.shutdown, 0, NO_BYTES);
+      }
+      this.#closed.resolve(cause);
+    });
+  }
+
+  framingOf(seqnum: number): Framing | undefined {
+    const entry = this.#table.get(seqnum);
+    return entry instanceof Cancel && entry.target !== seqnum ? undefined : entry;
+  }
+
+  onSubmitReply(seqnum: number, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
+    const transfer = this.#table.get(seqnum);
+    // A late reply to a cancelled transfer, which was forgotten while the data was arriving.
+    if (transfer === undefined) return;
+    this.#table.delete(seqnum);
+    if (transfer instanceof Cancel) return;
+    if (transfer.cancel !== undefined) {
+      this.#canceller.onSubmitReply(transfer.cancel);
+      // Some servers confirm a cancel this way.
+      if (errno === Errno.unlinked || errno === Errno.killed) errno = transfer.cancel.errno;
+    }
+    this.#finish(transfer, errno, actualLength, data, packets);
+  }
+
+  onUnlinkReply(seqnum: number, errno: number): boolean {
+    return this.#canceller.onUnlinkReply(seqnum, errno);
+  }
+
+  #enqueue(transfer: Transfer): void {
+    this.#pending++;
+    this.#observer?.submitted(transfer);
+    this.#outbox.submit(transfer);
+  }
+
+  #finish(transfer: Transfer, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
+    this.#pending--;
+    this.#observer?.finished(transfer, errno, actualLength, data, packets);
+    transfer.finish(errno, actualLength, data, packets);
+  }
+
+  #probe(onReply?: () => void): void {
+    if (this.#state !== "open" || this.#probes === MAX_PROBES) return;
+    this.#probes++;
+    const finish = (): void => {
+      this.#probes--;
+      if (!this.ended) onReply?.();
+    };
+    this.#enqueue({ ...PROBE, seqnum: 0, cancel: undefined, finish });
+  }
+
+  async #receive(): Promise<void> {
+    const buffer = new Uint8Array(READ_SIZE);
+    const view = viewOf(buffer);
+    try {
+      while (this.#state === "open") {
+        const size = await this.#transport.read(buffer);
+        if (size === null) return this.#fail("closed", "the server closed the connection. Was the device unplugged?");
+        if (this.#state !== "open") return;
+        this.#keepAlive?.heard();
+        this.#parser.push(view, size);
+      }
+    } catch (error) {
+      if (error instanceof UsbipError) this.#fail(error.code, error.message);
+      else this.#fail("closed", `the connection failed (${messageOf(error)}).`, error);
+    }
+  }
+
+  /** The reader normally meets the same fault, once it has delivered the replies that came before. */
+  #onWriteError(error: unknown): void {
+    if (this.#state !== "open") return;
+    const fail = (): void => this.#fail("closed", `sending failed (${messageOf(error)}).`, error);
+    this.#lastReadTimer = startTimer(LAST_READ_TIME, fail);
+  }
+
+  #fail(code: ErrorCode, reason: string, cause?: unknown): void {
+    this.close(new UsbipError(code, `Lost ${this.name}: ${reason}`, cause === undefined ? undefined : { cause }));
+  }
+}

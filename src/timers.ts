@@ -1,0 +1,56 @@
+import { setImmediate } from "node:timers";
+
+/** A running timer, or none. Pass it to `clearTimeout`. */
+export type Timer = ReturnType<typeof setTimeout> | undefined;
+
+/** `setTimeout`, except that `Infinity` means never. */
+export function startTimer(delay: number, callback: () => void): Timer {
+  return delay === Infinity ? undefined : setTimeout(callback, delay);
+}
+
+/** Calls back as soon as every promise continuation that is ready, however deeply nested, has run. */
+export function afterMicrotasks(callback: () => void): void {
+  setImmediate(callback);
+}
+
+/** Waits for `delay`, or rejects with the signal's reason. */
+export async function pause(delay: number, signal?: AbortSignal): Promise<void> {
+  let timer: Timer;
+  try {
+    await abortable(new Promise<void>((resolve) => timer = startTimer(delay, resolve)), signal);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Settles as `work` does, or with the signal's reason if that comes first. */
+export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
+  if (!signal) return work;
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal.reason);
+    if (signal.aborted) abort();
+    else signal.addEventListener("abort", abort, { once: true });
+    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+  });
+}
+
+/** Runs `work` with a signal that follows the caller's, and aborts with `expired()` after `timeout`. */
+export async function withDeadline<T>(
+  limits: { signal?: AbortSignal; timeout: number; expired(): Error },
+  work: (signal: AbortSignal) => Promise<T>,
+): Promise<T> {
+  const { signal, timeout, expired } = limits;
+  signal?.throwIfAborted();
+  const controller = new AbortController();
+  const follow = (): void => controller.abort(signal?.reason);
+  const timer = startTimer(timeout, () => controller.abort(expired()));
+  signal?.addEventListener("abort", follow);
+  try {
+    return await work(controller.signal);
+  } catch (error) {
+    throw controller.signal.aborted ? controller.signal.reason : error;
+  } finally {
+    clearTimeout(timer);
+    signal?.removeEventListener("abort", follow);
+  }
+}

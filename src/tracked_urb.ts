@@ -1,0 +1,116 @@
+import { type Completion, statusOf, succeeded, withPackets } from "./completion.ts";
+import type { Cancel } from "./connection/cancel.ts";
+import type { Connection } from "./connection/connection.ts";
+import type { Transfer } from "./connection/transfer.ts";
+import { hasCode } from "./errors.ts";
+import { unlinkOnAbort } from "./signals.ts";
+import { startTimer } from "./timers.ts";
+import { Urb, type UrbRequest } from "./urb.ts";
+import type { UrbList } from "./urb_list.ts";
+import type { Pipe } from "./usb/pipe.ts";
+import type { Setup } from "./usb/setup.ts";
+import type { Submission } from "./wire/commands.ts";
+import { Errno } from "./wire/errno.ts";
+import type { PacketReply } from "./wire/reply_parser.ts";
+
+/** The one object behind a {@linkcode Urb}: the connection's transfer and the link in an anchor's list as well. */
+export class TrackedUrb extends Urb implements Transfer {
+  readonly pipe: Pipe;
+  readonly flags: number;
+  readonly length: number;
+  readonly setup: Setup | undefined;
+  readonly packets: readonly number[] | undefined;
+  readonly buffer: Uint8Array | undefined;
+  seqnum = 0;
+  cancel: Cancel | undefined;
+
+  /** Written by {@linkcode UrbList} alone. */
+  list: UrbList | undefined;
+  older: TrackedUrb | undefined;
+  newer: TrackedUrb | undefined;
+
+  readonly #connection: Connection;
+  readonly #onComplete: UrbRequest["onComplete"];
+  #completion: Completion | undefined;
+  #done: Promise<Completion> | undefined;
+  #resolve: ((completion: Completion) => void) | undefined;
+  #unwatch: (() => void) | undefined;
+
+  constructor(connection: Connection, submission: Submission, onComplete: UrbRequest["onComplete"]) {
+    super();
+    this.pipe = submission.pipe;
+    this.flags = submission.flags;
+    this.length = submission.length;
+    this.setup = submission.setup;
+    this.packets = submission.packets;
+    this.buffer = submission.buffer;
+    this.#connection = connection;
+    this.#onComplete = onComplete;
+  }
+
+  /** Made on first use: a URB with a handler needs no promise. */
+  override get done(): Promise<Completion> {
+    return this.#done ??= this.#completion === undefined
+      ? new Promise((resolve) => this.#resolve = resolve)
+      : Promise.resolve(this.#completion);
+  }
+
+  get finished(): boolean {
+    return this.#completion !== undefined;
+  }
+
+  override unlink(): void {
+    this.cancelAs(Errno.unlinked);
+  }
+
+  override kill(): Promise<Completion> {
+    this.cancelAs(Errno.killed);
+    return this.done;
+  }
+
+  cancelAs(errno: number): void {
+    if (this.#completion === undefined) this.#connection.cancel(this, errno);
+  }
+
+  /** Starts the timer and the listener that the request asked for. */
+  watch(signal: AbortSignal | undefined, timeout = Infinity): void {
+    if (signal?.aborted) return this.unlink();
+    const timer = startTimer(timeout, () => this.cancelAs(Errno.timeout));
+    const stopListening = signal && unlinkOnAbort(signal, this);
+    this.#unwatch = () => {
+      clearTimeout(timer);
+      stopListening?.();
+    };
+  }
+
+  /** In the kernel's order: unanchor, set the status, run the handler, wake those who wait. */
+  finish(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
+    this.#unwatch?.();
+    this.list?.delete(this);
+    const completion = this.#completion = errno === 0 && this.packets === undefined
+      ? succeeded(this, actualLength, data)
+      : this.#describe(errno, actualLength, data, packets);
+    if (this.#onComplete !== undefined) runHandler(this.#onComplete, completion, this);
+    this.#resolve?.(completion);
+  }
+
+  #describe(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): Completion {
+    const status = errno === Errno.shutdown && this.#connection.ended ? "disconnected" : statusOf(errno);
+    const whole: Completion = { status, errno, data, actualLength };
+    return this.packets === undefined ? whole : withPackets(whole, this.packets, packets);
+  }
+}
+
+function runHandler(handler: (completion: Completion, urb: Urb) => unknown, completion: Completion, urb: Urb): void {
+  try {
+    const result = handler(completion, urb);
+    if (result instanceof Promise) result.catch(reportHandlerError);
+  } catch (error) {
+    reportHandlerError(error);
+  }
+}
+
+/** A refused resubmit is how a handler's loop normally ends. */
+function reportHandlerError(error: unknown): void {
+  if (!hasCode(error, "locked", "poisoned", "closed")) reportError(error);
+}

@@ -1,0 +1,76 @@
+// Through node:tls, because Deno.connectTls cannot turn Nagle's algorithm off and Deno.startTls takes no client
+// certificate.
+import { isIP } from "node:net";
+import { connect, type TLSSocket } from "node:tls";
+import { messageOf, UsbipError } from "../errors.ts";
+import { Queue } from "../queue.ts";
+import { abortable } from "../timers.ts";
+import type { TlsOptions } from "./server.ts";
+import { readFromChunks, type Transport } from "./transport.ts";
+
+export async function openTls(
+  { hostname, port }: { hostname: string; port: number },
+  options: TlsOptions,
+  signal: AbortSignal,
+): Promise<Transport> {
+  const socket = startSocket(hostname, port, options);
+  const transport = fromSocket(socket);
+  let connected = false;
+  socket.once("connect", () => connected = true);
+  try {
+    await abortable(
+      new Promise((resolve, reject) => socket.once("secureConnect", resolve).once("error", reject)),
+      signal,
+    );
+    return transport;
+  } catch (cause) {
+    socket.destroy();
+    throw connected && !signal.aborted ? handshakeError(cause) : cause;
+  }
+}
+
+function startSocket(host: string, port: number, { caCerts, cert, key }: TlsOptions): TLSSocket {
+  const servername = isIP(host) ? undefined : host;
+  try {
+    return connect({ host, port, servername, ca: caCerts && [...caCerts], cert, key, rejectUnauthorized: true })
+      .setNoDelay(true);
+  } catch (cause) {
+    if (cause instanceof Deno.errors.NotCapable) throw cause;
+    throw new UsbipError("invalid", `the TLS options cannot be used (${messageOf(cause)}). Give PEM text.`, { cause });
+  }
+}
+
+function handshakeError(cause: unknown): UsbipError {
+  const hungUp = (cause as { code?: string }).code === "ECONNRESET";
+  const advice = hungUp ? "Check that the port speaks TLS." : "Check the host name and the certificate authority.";
+  return new UsbipError(hungUp ? "closed" : "protocol", `the TLS handshake failed (${messageOf(cause)}). ${advice}`, {
+    cause,
+  });
+}
+
+/** Keeps its own queue, because a socket that fails discards the data that it holds. */
+function fromSocket(socket: TLSSocket): Transport {
+  const chunks = new Queue<Uint8Array>();
+  let failure: Error | undefined;
+  let ended = false;
+  let wake = (): void => {};
+  const end = (): void => {
+    ended = true;
+    wake();
+  };
+  socket.on("data", (chunk: Uint8Array) => {
+    chunks.push(chunk);
+    wake();
+  });
+  socket.on("error", (error: Error) => failure ??= error).on("end", end).on("close", end);
+  return {
+    read: readFromChunks(async () => {
+      while (chunks.size === 0 && !ended) await new Promise<void>((resolve) => wake = resolve);
+      if (chunks.size === 0 && failure) throw failure;
+      return chunks.shift();
+    }),
+    write: (data) =>
+      new Promise((resolve, reject) => socket.write(data, (error) => error ? reject(error) : resolve(data.length))),
+    close: () => void socket.destroy(),
+  };
+}

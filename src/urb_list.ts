@@ -1,0 +1,34 @@
+import type { TrackedUrb } from "./tracked_urb.ts";
+
+/** URBs in the order in which they were added. The links are in the URBs, so adding and deleting allocate nothing. */
+export class UrbList {
+  oldest: TrackedUrb | undefined;
+  newest: TrackedUrb | undefined;
+  size = 0;
+  readonly #onEmpty: () => void;
+
+  constructor(onEmpty: () => void) {
+    this.#onEmpty = onEmpty;
+  }
+
+  /** `urb` must be in no list. */
+  add(urb: TrackedUrb): void {
+    urb.list = this;
+    urb.older = this.newest;
+    if (this.newest === undefined) this.oldest = urb;
+    else this.newest.newer = urb;
+    this.newest = urb;
+    this.size++;
+  }
+
+  /** `urb` must be in this list. */
+  delete(urb: TrackedUrb): void {
+    const { older, newer } = urb;
+    if (older === undefined) this.oldest = newer;
+    else older.newer = newer;
+    if (newer === undefined) this.newest = older;
+    else newer.older = older;
+    urb.list = urb.older = urb.newer = undefined;
+    if (--this.size === 0) this.#onEmpty();
+  }
+}
