@@ -1,0 +1,20 @@
+/**
+ * A USB/IP server inside your process, as strict as Linux's, for testing drivers with no hardware. Start it with
+ * {@linkcode serve}, on ready-made devices or a {@linkcode VirtualDevice} of your own.
+ *
+ * @module
+ */
+export { hidDevice } from "./devices/hid.ts";
+export type { DeviceIdentity } from "./devices/identity.ts";
+export { loopbackDevice } from "./devices/loopback.ts";
+export { serialDevice } from "./devices/serial.ts";
+export { sourceSinkDevice } from "./devices/source_sink.ts";
+export { Fifo } from "./fifo.ts";
+export { serve, type ServeOptions, type VirtualServer } from "./serve.ts";
+export {
+  type ControlRequest,
+  Stall,
+  type VirtualDevice,
+  type VirtualEndpoint,
+  type VirtualInterface,
+} from "./virtual_device.ts";

@@ -1,0 +1,89 @@
+// Runs an accepted URB against a virtual device's handlers.
+import { concat, NO_BYTES, sum } from "../bytes.ts";
+import { checkBytes } from "../checks.ts";
+import { abortable } from "../timers.ts";
+import { Flag } from "../wire/commands.ts";
+import { Errno } from "../wire/errno.ts";
+import type { CommandHeader, Outcome, PacketRequest } from "./messages.ts";
+import type { Port } from "./port.ts";
+import { Stall, type VirtualEndpoint } from "./virtual_device.ts";
+
+/** A CMD_SUBMIT with its body. */
+export interface Submitted {
+  readonly header: CommandHeader;
+  /** Left out for endpoint 0. */
+  readonly endpoint?: VirtualEndpoint;
+  readonly data: Uint8Array;
+  readonly packets?: readonly PacketRequest[];
+}
+
+/** Rejects only after `signal` has aborted. */
+export async function perform(port: Port, urb: Submitted, signal: AbortSignal): Promise<Outcome> {
+  const { header, endpoint, data, packets } = urb;
+  try {
+    if (!endpoint) {
+      const answer = await port.control({ ...header.setup, data }, signal) ?? NO_BYTES;
+      return header.isIn
+        ? received(header, checkBytes("The result of control()", answer).subarray(0, header.length))
+        : sent(data);
+    }
+    if (packets) return await performPackets(urb, endpoint, packets, signal);
+    if (port.halted.has(endpoint.address)) throw new Stall();
+    if (header.isIn) return received(header, await read(endpoint, header.length, signal));
+    await write(endpoint, data, signal);
+    return sent(data);
+  } catch (error) {
+    if (signal.aborted) throw error;
+    // Anything but a stall is a bug in the device, which a test should hear of.
+    if (!(error instanceof Stall)) reportError(error);
+    else if (endpoint) port.halted.add(endpoint.address);
+    return failed(urb, error instanceof Stall ? Errno.stall : Errno.noAnswer);
+  }
+}
+
+/** The outcome of a URB that moved nothing. */
+export function failed({ packets }: Submitted, errno: number): Outcome {
+  return { errno, actualLength: 0, packets: packets?.map((packet) => ({ ...packet, errno: Errno.skipped })) };
+}
+
+async function performPackets(
+  { header, data }: Submitted,
+  endpoint: VirtualEndpoint,
+  requests: readonly PacketRequest[],
+  signal: AbortSignal,
+): Promise<Outcome> {
+  const outcomes: Outcome[] = [];
+  for (const { offset, length } of requests) {
+    signal.throwIfAborted();
+    const packet = data.subarray(offset, offset + length);
+    if (header.isIn) outcomes.push(received({ length, flags: 0 }, await read(endpoint, length, signal)));
+    else outcomes.push(await write(endpoint, packet, signal).then(() => sent(packet)));
+  }
+  return {
+    errno: 0,
+    actualLength: sum(outcomes.map(({ actualLength }) => actualLength)),
+    data: concat(outcomes.map((outcome) => outcome.data ?? NO_BYTES)),
+    packets: outcomes.map(({ errno, actualLength }, i) => ({ ...requests[i], errno, actualLength })),
+  };
+}
+
+async function read(endpoint: VirtualEndpoint, length: number, signal: AbortSignal): Promise<Uint8Array> {
+  return checkBytes("The result of read()", await (endpoint.read ? endpoint.read(length, signal) : never(signal)));
+}
+
+async function write(endpoint: VirtualEndpoint, data: Uint8Array, signal: AbortSignal): Promise<void> {
+  await (endpoint.write ? endpoint.write(data, signal) : never(signal));
+}
+
+function never(signal: AbortSignal): Promise<never> {
+  return abortable(new Promise(() => {}), signal);
+}
+
+function received({ length, flags }: Pick<CommandHeader, "length" | "flags">, data: Uint8Array): Outcome {
+  if (data.length > length) return { errno: Errno.babble, actualLength: length, data: data.subarray(0, length) };
+  return { errno: data.length < length && flags & Flag.shortNotOk ? Errno.short : 0, actualLength: data.length, data };
+}
+
+function sent(data: Uint8Array): Outcome {
+  return { errno: 0, actualLength: data.length };
+}

@@ -1,0 +1,133 @@
+import { NO_BYTES } from "../bytes.ts";
+import { startTimer } from "../timers.ts";
+import { closeQuietly, readFromChunks, readUpTo, type Transport } from "../transport/transport.ts";
+import { IN, isRequest, PORT_RESET, Recipient, type Setup, StandardRequest } from "../usb/setup.ts";
+import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE } from "../wire/commands.ts";
+import { Errno } from "../wire/errno.ts";
+import { deviceIdOf } from "../wire/operations.ts";
+import { EndpointQueue } from "./endpoint_queue.ts";
+import { judgeHeader, packetsFit } from "./judge.ts";
+import { type CommandHeader, decodeCommand, decodePackets, encodeSubmitReply, encodeUnlinkReply } from "./messages.ts";
+import type { Port } from "./port.ts";
+import { Sender } from "./sender.ts";
+import type { VirtualEndpoint } from "./virtual_device.ts";
+
+const READ_SIZE = 64 << 10;
+/** How long an unplug waits for the client to take its last replies. */
+const FAREWELL_TIME = 500;
+
+/** The URB traffic of one import, handled as Linux's usbip-host handles it. */
+export class Session {
+  /** Resolves when the connection has ended and the device has been reset. */
+  readonly ended: Promise<void>;
+  readonly #port: Port;
+  readonly #transport: Transport;
+  readonly #input: Pick<Transport, "read">;
+  readonly #sender: Sender;
+  /** By endpoint address. */
+  readonly #queues = new Map<number, EndpointQueue>();
+  #unplugged = false;
+
+  /** `greeting` is the import's reply. */
+  constructor(port: Port, transport: Transport, greeting: Uint8Array) {
+    const buffer = new Uint8Array(READ_SIZE);
+    const nextChunk = async (): Promise<Uint8Array | undefined> => {
+      const size = await transport.read(buffer).catch(() => null);
+      return size === null ? undefined : buffer.subarray(0, size);
+    };
+    this.#port = port;
+    this.#transport = transport;
+    this.#input = { read: readFromChunks(nextChunk) };
+    this.#sender = new Sender(transport);
+    this.#sender.send(greeting);
+    this.ended = this.#run();
+  }
+
+  /** As on Linux, pending URBs fail with EPROTO and the connection closes. */
+  async unplug(): Promise<void> {
+    this.#unplugged = true;
+    const timer = startTimer(FAREWELL_TIME, () => closeQuietly(this.#transport));
+    await this.#flush([...this.#queues.keys()], Errno.noAnswer);
+    await this.#sender.flushed();
+    clearTimeout(timer);
+    closeQuietly(this.#transport);
+    await this.ended;
+  }
+
+  async #run(): Promise<void> {
+    const deviceId = deviceIdOf(this.#port.record);
+    for (let bytes; (bytes = await this.#read(HEADER_SIZE));) {
+      const header = decodeCommand(bytes);
+      if (header.deviceId !== deviceId) break;
+      if (header.command === Command.unlink) this.#unlink(header);
+      else if (header.command !== Command.submit || !await this.#submit(header)) break;
+    }
+    closeQuietly(this.#transport);
+    await this.#flush([...this.#queues.keys()], Errno.shutdown);
+    await this.#sender.flushed();
+    this.#port.reset();
+  }
+
+  async #read(size: number): Promise<Uint8Array | undefined> {
+    const bytes = await readUpTo(this.#input, size);
+    return bytes.length === size ? bytes : undefined;
+  }
+
+  #unlink({ seqnum, flags: target }: CommandHeader): void {
+    const found = this.#queues.values().some((queue) => queue.unlink(target, seqnum));
+    if (!found) this.#sender.send(encodeUnlinkReply(seqnum, 0));
+  }
+
+  /** Returns whether the connection goes on. */
+  async #submit(header: CommandHeader): Promise<boolean> {
+    const { speed } = this.#port.description;
+    const address = header.endpoint > 0x0f ? NaN : header.endpoint | (header.isIn ? IN : 0);
+    const endpoint = this.#port.endpoints().find((candidate) => candidate.address === address);
+    const verdict = judgeHeader(header, endpoint, speed);
+    if (verdict === "disable") this.#port.disabled = true;
+    if (verdict !== "accept") return verdict === "ignore";
+
+    const isochronous = endpoint?.type === "isochronous";
+    const data = header.isIn ? NO_BYTES : await this.#read(header.length);
+    const table = isochronous ? await this.#read(header.packetCount * PACKET_ENTRY_SIZE) : NO_BYTES;
+    if (!data || !table) return false;
+    const packets = isochronous ? decodePackets(table) : undefined;
+    if (packets && !packetsFit(packets, header.length, endpoint!, speed)) return false;
+
+    if (this.#unplugged) return true;
+    if (!endpoint && await this.#intercept(header.setup)) {
+      this.#sender.send(encodeSubmitReply(header.seqnum, { errno: 0, actualLength: 0 }));
+    } else {
+      this.#queueFor(endpoint?.address ?? 0).add({ header, endpoint, data, packets });
+    }
+    return true;
+  }
+
+  /** Carries out a request that changes the endpoints, while later commands wait. Returns whether it was one. */
+  async #intercept(setup: Setup): Promise<boolean> {
+    const port = this.#port;
+    const shutDown = (endpoints: VirtualEndpoint[]): Promise<unknown> =>
+      this.#flush(endpoints.map(({ address }) => address), Errno.shutdown);
+    const setting = port.findSetting(setup.index, setup.value);
+    if (isRequest(setup, Recipient.device, StandardRequest.setConfiguration) && port.hasConfiguration(setup.value)) {
+      await shutDown(port.endpoints());
+      port.setConfiguration(setup.value);
+    } else if (isRequest(setup, Recipient.interface, StandardRequest.setInterface) && setting) {
+      await shutDown(port.endpoints(setting.number));
+      port.setInterface(setting);
+    } else if (isRequest(setup, PORT_RESET.requestType, PORT_RESET.request) && setup.value === PORT_RESET.value) {
+      await shutDown(port.endpoints());
+      port.reset();
+    } else return false;
+    return true;
+  }
+
+  #queueFor(address: number): EndpointQueue {
+    if (!this.#queues.has(address)) this.#queues.set(address, new EndpointQueue(this.#port, this.#sender));
+    return this.#queues.get(address)!;
+  }
+
+  #flush(addresses: number[], errno: number): Promise<unknown> {
+    return Promise.all(addresses.map((address) => this.#queues.get(address)?.flush(errno)));
+  }
+}
