@@ -11,8 +11,7 @@ import { abortable, pause, withDeadline } from "./timers.ts";
 import { type Server, serverName } from "./transport/server.ts";
 
 const DEFAULT_CANCEL_TIMEOUT = 5000;
-/** How long a device may stay busy or unlisted while its server resets it after another client. */
-const RESET_TIME = 3000;
+const DEFAULT_BUSY_TIMEOUT = 3000;
 const FIRST_RETRY_DELAY = 20;
 const LONGEST_RETRY_DELAY = 500;
 
@@ -24,6 +23,8 @@ export interface AttachOptions {
   timeout?: number;
   /** Keep trying until the server and the device are there, or `signal` aborts. */
   wait?: boolean;
+  /** How long to retry a device that is busy or unlisted, as it is just after another client's detach: 3 s by default. */
+  busyTimeout?: number;
   /** The value of the configuration to select, or `false` for none. The first by default. */
   configuration?: number | false;
   /** How long the server may take to answer a cancel or a keep-alive before the connection is closed: 5 s by default. */
@@ -59,7 +60,9 @@ export async function attach(server: Server, selector: Selector, options: Attach
   const context = `Cannot attach ${checkSelector(selector)} on ${serverName(server)}`;
   const { signal, timeout = DEFAULT_TIMEOUT, wait = false, configuration, keepAlive } = options;
   const { cancelTimeout = DEFAULT_CANCEL_TIMEOUT, maxTransferSize = DEFAULT_TRANSFER_SIZE } = options;
+  const { busyTimeout = DEFAULT_BUSY_TIMEOUT } = options;
   checkSignal(signal);
+  checkDuration("busyTimeout", busyTimeout);
   checkDuration("timeout", timeout);
   checkDuration("cancelTimeout", cancelTimeout);
   checkDuration("keepAlive", keepAlive ?? 0);
@@ -78,7 +81,7 @@ export async function attach(server: Server, selector: Selector, options: Attach
   const attempt = async (limit: AbortSignal): Promise<Device> =>
     attached = await configure(await finder.find(selector, limit), configuration, limit);
   try {
-    return await (wait ? keepTrying : rideOutReset)(attempt, timeout, signal);
+    return await (wait ? keepTrying : rideOutReset)(attempt, { signal, timeout, busyTimeout });
   } catch (error) {
     await capture?.close();
     throw signal?.aborted ? signal.reason : inContext(context, error);
@@ -105,8 +108,14 @@ async function configure(device: Device, wanted: number | false | undefined, sig
 
 type Attempt = (signal: AbortSignal) => Promise<Device>;
 
-function rideOutReset(attempt: Attempt, timeout: number, signal?: AbortSignal): Promise<Device> {
-  const giveUpAt = performance.now() + RESET_TIME;
+interface Patience {
+  readonly signal: AbortSignal | undefined;
+  readonly timeout: number;
+  readonly busyTimeout: number;
+}
+
+function rideOutReset(attempt: Attempt, { signal, timeout, busyTimeout }: Patience): Promise<Device> {
+  const giveUpAt = performance.now() + busyTimeout;
   // If the time runs out between attempts, or in one, the last refusal says more than "timeout" would.
   let refusal: UsbipError | undefined;
   const mayPass = (error: unknown): boolean => {
@@ -118,7 +127,7 @@ function rideOutReset(attempt: Attempt, timeout: number, signal?: AbortSignal): 
   return withDeadline({ signal, timeout, expired }, (limit) => retry(() => attempt(limit), mayPass, limit));
 }
 
-function keepTrying(attempt: Attempt, timeout: number, signal?: AbortSignal): Promise<Device> {
+function keepTrying(attempt: Attempt, { signal, timeout }: Patience): Promise<Device> {
   const mayPass = (error: unknown): boolean =>
     error instanceof CutShortError ||
     hasCode(error, "unreachable", "timeout", "not-found", "busy", "closed", "transfer") ||

@@ -106,8 +106,8 @@ export class Session {
   /** Carries out a request that changes the endpoints, while later commands wait. Returns whether it was one. */
   async #intercept(setup: Setup): Promise<boolean> {
     const port = this.#port;
-    const shutDown = (endpoints: VirtualEndpoint[]): Promise<unknown> =>
-      this.#flush(endpoints.map(({ address }) => address), Errno.shutdown);
+    const shutDown = (endpoints: VirtualEndpoint[], errno: number = Errno.shutdown): Promise<unknown> =>
+      this.#flush(endpoints.map(({ address }) => address), errno);
     const setting = port.findSetting(setup.index, setup.value);
     if (isRequest(setup, Recipient.device, StandardRequest.setConfiguration) && port.hasConfiguration(setup.value)) {
       await shutDown(port.endpoints());
@@ -116,7 +116,7 @@ export class Session {
       await shutDown(port.endpoints(setting.number));
       port.setInterface(setting);
     } else if (isRequest(setup, PORT_RESET.requestType, PORT_RESET.request) && setup.value === PORT_RESET.value) {
-      await shutDown(port.endpoints());
+      await shutDown(port.endpoints(), Errno.noAnswer);
       port.reset();
     } else return false;
     return true;
