@@ -21,6 +21,12 @@ export function checkInteger(name: string, value: unknown, min: number, max: num
   throw invalid(`${name} must be an integer from ${min} to ${max}, not ${quoted(value)}.`);
 }
 
+/** Returns `value` if it is one of `choices`. */
+export function checkOneOf<T>(name: string, value: unknown, choices: readonly T[]): T {
+  if (choices.includes(value as T)) return value as T;
+  throw invalid(`${name} must be one of ${choices.map(quoted).join(", ")}, not ${quoted(value)}.`);
+}
+
 /** Returns `value` if it is a `Uint8Array`. */
 export function checkBytes(name: string, value: unknown): Uint8Array {
   if (value instanceof Uint8Array) return value;

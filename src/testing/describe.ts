@@ -1,6 +1,6 @@
 // The descriptors and the USB/IP record of a virtual device. Pure: no I/O, no timers.
 import { concat, viewOf } from "../bytes.ts";
-import { checkInteger, invalid, quoted } from "../checks.ts";
+import { checkInteger, checkOneOf, invalid, quoted } from "../checks.ts";
 import { DescriptorType, isSuperSpeed, type Speed, TRANSFER_TYPES } from "../usb/descriptors.ts";
 import { BUS_ID_SIZE, type ExportedDevice, RECORD_SIZE, SPEEDS } from "../wire/operations.ts";
 import type { VirtualDevice, VirtualEndpoint, VirtualInterface } from "./virtual_device.ts";
@@ -21,7 +21,7 @@ export interface Description {
 
 export function describe(device: VirtualDevice): Description {
   const { speed = "high", deviceClass = 0, deviceSubclass = 0, deviceProtocol = 0 } = device;
-  if (!SPEEDS.includes(speed)) throw invalid(`speed must be one of ${SPEEDS.join(", ")}, not ${quoted(speed)}.`);
+  checkOneOf("speed", speed, SPEEDS);
   const strings = [descriptor(DescriptorType.string, word(0x0409))];
   const addString = (text?: string): number => text === undefined ? 0 : strings.push(encodeString(text)) - 1;
   const names = [device.manufacturer, device.product, device.serialNumber].map(addString);
@@ -93,9 +93,7 @@ function encodeEndpoint(endpoint: VirtualEndpoint, speed: Speed): Uint8Array[] {
   if (address !== (address & 0x8f) || (address & 0x0f) === 0) {
     throw invalid(`An endpoint's address must be 0x01 to 0x0f, or 0x81 to 0x8f, not ${quoted(address)}.`);
   }
-  if (TRANSFER_TYPES.indexOf(type) < 1) {
-    throw invalid(`An endpoint's type must be "bulk", "interrupt" or "isochronous", not ${quoted(type)}.`);
-  }
+  checkOneOf("An endpoint's type", type, TRANSFER_TYPES.slice(1));
   const size = packetSizeOf(endpoint, speed);
   const main = descriptor(DescriptorType.endpoint, address, TRANSFER_TYPES.indexOf(type), word(size), interval);
   return isSuperSpeed(speed)
