@@ -4,6 +4,7 @@ import type { TransferObserver } from "./connection/transfer.ts";
 import { Device } from "./device.ts";
 import { hasCode, UsbipError } from "./errors.ts";
 import { readDescriptors } from "./read_descriptors.ts";
+import { isSameDevice } from "./same_device.ts";
 import { type DeviceFilter, matchesIds, type Selector } from "./selector.ts";
 import { listed, usbId } from "./text.ts";
 import { abortable } from "./timers.ts";
@@ -26,7 +27,7 @@ export class Finder {
   readonly #server: Server;
   readonly #options: ImportOptions;
   /** Devices found to have another serial number. Looking again would reset them again. */
-  readonly #ruledOut = new Set<string>();
+  readonly #ruledOut: ExportedDevice[] = [];
 
   constructor(server: Server, options: ImportOptions) {
     this.#server = server;
@@ -37,7 +38,9 @@ export class Finder {
   async find(selector: Selector, signal: AbortSignal): Promise<Device> {
     if (typeof selector === "string") return await this.#import(selector, signal);
     const exported = await requestList(this.#server, signal);
-    const candidates = exported.filter((entry) => matchesIds(selector, entry) && !this.#ruledOut.has(identity(entry)));
+    const candidates = exported.filter((entry) =>
+      matchesIds(selector, entry) && !this.#ruledOut.some((other) => isSameDevice(entry, other))
+    );
     if (selector.serialNumber === undefined && candidates.length > 1) throw ambiguous(candidates);
     const matches = await this.#importMatches(candidates, selector, signal);
     if (matches.length === 1) return matches[0];
@@ -57,7 +60,7 @@ export class Finder {
       try {
         held.push(await this.#import(candidate.busId, signal));
         if (await isMatch(held.at(-1)!, filter, signal)) continue;
-        this.#ruledOut.add(identity(held.at(-1)!.info));
+        this.#ruledOut.push(held.at(-1)!.info);
         await held.pop()!.close();
       } catch (error) {
         // Another candidate may still be the one.
@@ -122,11 +125,6 @@ function ambiguous(devices: ExportedDevice[]): UsbipError {
 
 function describe(device: ExportedDevice): string {
   return `${device.busId} (${usbId(device)})`;
-}
-
-/** Changes when a device is replugged. */
-function identity(device: ExportedDevice): string {
-  return `${describe(device)} ${device.deviceNumber}`;
 }
 
 async function closeAll(devices: Device[]): Promise<void> {

@@ -1,5 +1,5 @@
 /** Controls, line separators, and the marks that reorder a line. */
-const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
+export const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Zl}\p{Zp}]/gu;
 
 /** `text` with every character that could steer a terminal spelled as an escape. */
 export function printable(text: string): string {

@@ -30,7 +30,7 @@ export interface Channel {
 
 const EXPLANATIONS: Record<Status, string> = {
   ok: "it succeeded",
-  stall: "the endpoint stalled. Call clearHalt() before using it again",
+  stall: "the endpoint stalled, and stays so until clearHalt() or the next attach",
   babble: "the device sent more than was asked for. Read in whole packets",
   short: "the device sent less than was asked for",
   unlinked: "it was unlinked",

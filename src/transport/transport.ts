@@ -18,7 +18,7 @@ export interface StreamTransport {
   readonly writable: WritableStream<Uint8Array>;
 }
 
-export async function writeAll(transport: Transport, data: Uint8Array): Promise<void> {
+export async function writeAll(transport: Pick<Transport, "write">, data: Uint8Array): Promise<void> {
   for (let at = 0; at < data.length;) at += checkWritten(await transport.write(data.subarray(at)));
 }
 

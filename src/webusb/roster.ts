@@ -1,7 +1,7 @@
 import { type AttachOptions, listDevices, type Server, UsbipError } from "../../mod.ts";
+import { isSameDevice } from "../same_device.ts";
 import type { USBDevice } from "./device.ts";
 import type { Filters } from "./filters.ts";
-import { isSameDevice } from "./profile.ts";
 import { Slot } from "./slot.ts";
 
 /** What a {@linkcode Roster} works with. */

@@ -1,6 +1,7 @@
 import { attach, type AttachOptions, type Device, type ExportedDevice, type Server, UsbipError } from "../../mod.ts";
+import { isSameDevice } from "../same_device.ts";
 import { type DeviceLinks, USBDevice } from "./device.ts";
-import { isSameDevice, profileFromRecord, readProfile } from "./profile.ts";
+import { profileFromRecord, readProfile } from "./profile.ts";
 
 /** One stay of a device at a bus id. A replug starts a new one. */
 export class Slot implements DeviceLinks {

@@ -1,0 +1,39 @@
+import type { Output } from "./output.ts";
+
+/** An option of the command line. One with no `value` is a flag. */
+export interface Option {
+  readonly help: string;
+  /** The placeholder for its value in the help. */
+  readonly value?: string;
+  readonly short?: string;
+}
+
+export type Options = Readonly<Record<string, Option>>;
+
+export interface Command {
+  readonly name: string;
+  readonly summary: string;
+  /** As the help shows them: `SERVER`, `[DEVICE]` if it is optional, `[DATA...]` for any number. */
+  readonly operands: readonly string[];
+  /** More for the command's own help. */
+  readonly details?: string;
+  readonly options: Options;
+  /** Each follows the command's name. */
+  readonly examples: readonly string[];
+  run(call: Call): Promise<void>;
+}
+
+/** One run of a command. */
+export interface Call {
+  readonly operands: readonly string[];
+  /** Aborted by Ctrl-C. */
+  readonly signal: AbortSignal;
+  readonly output: Output;
+  /** Whether an option was given. */
+  has(name: string): boolean;
+  /** An option's value, if it was given. `parse` gets the option's name as it is typed, and the text. */
+  get<T = string>(name: string, parse?: (name: string, text: string) => T): T | undefined;
+}
+
+export const JSON_OPTION = { json: { help: "Print JSON" } } as const;
+export const QUIET_OPTION = { quiet: { help: "Print no progress or summary", short: "q" } } as const;

@@ -1,0 +1,107 @@
+import { parseArgs } from "node:util";
+import { invalid, quoted } from "../checks.ts";
+import type { Command, Options } from "./command.ts";
+import { COMMANDS } from "./commands/mod.ts";
+import { commandHelp, generalHelp, usage, VERSION_LINE } from "./help.ts";
+import { Output } from "./output.ts";
+import { suggestion } from "./suggestion.ts";
+
+const ALWAYS: Options = { help: { help: "", short: "h" }, version: { help: "", short: "V" } };
+
+const NO_KERNEL = "no device is attached to this machine's kernel here.";
+const SERVER_SIDE = "it works on the server's own devices, and the protocol has no message for it.";
+/** The commands of Linux's `usbip` that have no counterpart. */
+const NOT_APPLICABLE = new Map([
+  ["attach", `${NO_KERNEL} Use inspect, control, read, write or serial, or Linux's "usbip attach".`],
+  ["detach", `${NO_KERNEL} Each command releases its device when it ends.`],
+  ["port", `${NO_KERNEL} Use "list SERVER" or "watch SERVER" to see what a server exports.`],
+  ["bind", `${SERVER_SIDE} Run "usbip bind -b BUSID" there.`],
+  ["unbind", `${SERVER_SIDE} Run "usbip unbind -b BUSID" there.`],
+]);
+
+type Task = (signal: AbortSignal) => Promise<void>;
+
+/** What the command line asks for. Options may stand anywhere, as `usbip --tcp-port N list` needs. */
+export function parseCommandLine(args: string[]): Task {
+  const everyOption = Object.assign({}, ALWAYS, ...COMMANDS.map(({ options }) => options));
+  const { positionals: [first, ...operands], values, tokens } = tokenize(args, everyOption);
+  const word = first?.toLowerCase();
+  if (values.version || word === "version") return printing([VERSION_LINE]);
+  if (word === "help" || (values.help && !word)) {
+    return printing(operands.length > 0 ? commandHelp(findCommand(operands[0])) : generalHelp(COMMANDS));
+  }
+  if (!word) {
+    checkOptions(tokens, everyOption, "usbip-client");
+    throw invalid(`Name a command: ${COMMANDS.map(({ name }) => name).join(", ")}. See "usbip-client --help".`);
+  }
+  const command = findCommand(first);
+  if (values.help) return printing(commandHelp(command));
+  checkOptions(tokens, { ...ALWAYS, ...command.options }, `usbip-client ${command.name}`);
+  checkOperands(operands, command);
+
+  return (signal) =>
+    command.run({
+      operands,
+      signal,
+      output: new Output(signal),
+      has: (name) => name in values,
+      get<T>(name: string, parse = (_: string, text: string): T => text as T): T | undefined {
+        return name in values ? parse(`--${name}`, String(values[name])) : undefined;
+      },
+    });
+}
+
+type Parsed = ReturnType<typeof parseArgs<{ strict: false; tokens: true }>>;
+
+function tokenize(args: string[], options: Options): Parsed {
+  const types = Object.entries(options).map((
+    [name, { value, short }],
+  ) => [name, { type: value ? "string" : "boolean", ...short && { short } }]);
+  // In any letter case, and with the dash that a word processor makes of two.
+  const tidy = (arg: string): string =>
+    arg.replace(/^(?:--|[\u2013\u2014])([\w-]+)/, (_, name) => `--${name.toLowerCase()}`);
+  return parseArgs({ args: args.map(tidy), options: Object.fromEntries(types), strict: false, tokens: true });
+}
+
+function printing(lines: string[]): Task {
+  return (signal) => new Output(signal).lines(lines);
+}
+
+function findCommand(word: string): Command {
+  const name = word.toLowerCase();
+  const command = COMMANDS.find((candidate) => candidate.name === name);
+  if (command) return command;
+  if (NOT_APPLICABLE.has(name)) throw invalid(`"${name}" does not apply: ${NOT_APPLICABLE.get(name)}`);
+  const guess = suggestion(name, COMMANDS.map((candidate) => candidate.name));
+  throw invalid(
+    `There is no command ${quoted(word)}. ${guess ? `Did you mean ${guess}?` : 'See "usbip-client --help".'}`,
+  );
+}
+
+function checkOptions(tokens: Parsed["tokens"], known: Options, owner: string): void {
+  const seen = new Set<string>();
+  for (const token of tokens) {
+    if (token.kind !== "option") continue;
+    const { name, rawName, value } = token;
+    if (!Object.hasOwn(known, name)) {
+      const guess = suggestion(name, Object.keys(known));
+      throw invalid(
+        `${owner} has no option ${rawName}. ${guess ? `Did you mean --${guess}?` : `See "${owner} --help".`}`,
+      );
+    }
+    const placeholder = known[name].value;
+    if (!placeholder && value !== undefined) throw invalid(`${rawName} takes no value.`);
+    if (placeholder && (!value || value.startsWith("--"))) throw invalid(`${rawName} needs a value: ${placeholder}.`);
+    if (placeholder && seen.has(name)) throw invalid(`--${name} is given twice. Keep one.`);
+    seen.add(name);
+  }
+}
+
+function checkOperands(given: string[], command: Command): void {
+  const { operands } = command;
+  const missing = operands[given.length];
+  if (missing && !missing.startsWith("[")) throw invalid(`${missing} is missing. Usage: ${usage(command)}`);
+  if (given.length > operands.length && !operands.at(-1)?.endsWith("...]")) {
+    throw invalid(`${quoted(given[operands.length])} is one argument too many. Usage: ${usage(command)}`);
+  }
+}

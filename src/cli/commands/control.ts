@@ -1,0 +1,44 @@
+import { invalid } from "../../checks.ts";
+import { DEFAULT_TIMEOUT, MAX_CONTROL_SIZE } from "../../limits.ts";
+import { IN } from "../../usb/setup.ts";
+import { type Command, JSON_OPTION } from "../command.ts";
+import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
+import { counted, hexDump } from "../format.ts";
+import { note } from "../output.ts";
+import { parseBytes, parseSetup, parseSize } from "../values.ts";
+
+export const control: Command = {
+  name: "control",
+  summary: "Make one control transfer",
+  operands: ["SERVER", "DEVICE", "TYPE", "REQUEST", "VALUE", "INDEX", "[LENGTH | DATA...]"],
+  details: `TYPE, REQUEST, VALUE and INDEX are bmRequestType, bRequest, wValue and wIndex, in hexadecimal.
+If bit 7 of TYPE is set, up to LENGTH bytes (decimal) are read: a hex dump on a terminal, raw in a pipe.
+Otherwise DATA, hexadecimal bytes, is sent.`,
+  options: { ...JSON_OPTION, hex: { help: "Print a hex dump even in a pipe" }, ...DEVICE_OPTIONS },
+  examples: ["localhost 1-1 80 06 0100 0000 18", "localhost 1-1 0x40 0x5b 0 0 de ad be ef"],
+
+  run(call) {
+    const { output } = call;
+    const setup = parseSetup(call.operands.slice(2, 6));
+    const rest = call.operands.slice(6);
+    const isIn = (setup.requestType & IN) !== 0;
+    if (isIn && rest.length !== 1) throw invalid("Bit 7 of TYPE is set, so this reads. Give one LENGTH after INDEX.");
+    const length = isIn ? parseSize("LENGTH", rest[0], 0, MAX_CONTROL_SIZE) : 0;
+    const sent = parseBytes("DATA", isIn ? "" : rest.join(" "));
+    const timeout = timeoutOf(call) ?? DEFAULT_TIMEOUT;
+    const answer = <T>(work: Promise<T>): Promise<T> => within(call, work, timeout, "The device did not answer");
+
+    return withDevice(call, async (device) => {
+      if (!isIn) {
+        const actualLength = await answer(device.controlOut(setup, sent));
+        return call.has("json")
+          ? output.json({ actualLength, data: "" })
+          : note(`Sent ${counted(actualLength, "byte")}.`);
+      }
+      const data = await answer(device.controlIn(setup, length));
+      if (call.has("json")) await output.json({ actualLength: data.length, data });
+      else if (data.length === 0) note("The device answered with no data.");
+      else await (output.isTerminal || call.has("hex") ? output.lines(hexDump(data)) : output.bytes(data));
+    });
+  },
+};

@@ -1,0 +1,36 @@
+import { usbId } from "../../text.ts";
+import { pause } from "../../timers.ts";
+import { DEFAULT_PORT } from "../../transport/server.ts";
+import { type Command, JSON_OPTION } from "../command.ts";
+import { note } from "../output.ts";
+import { parseNumber } from "../values.ts";
+import { serveVirtualDevices } from "../virtual_devices.ts";
+
+export const serve: Command = {
+  name: "serve",
+  summary: "Export virtual devices, to try the other commands on",
+  operands: [],
+  details: "It runs until Ctrl-C.",
+  options: {
+    port: { value: "PORT", help: `The port, or 0 for a free one (${DEFAULT_PORT})` },
+    host: { value: "ADDRESS", help: "The address (127.0.0.1). Whoever can reach it can use the devices" },
+    ...JSON_OPTION,
+  },
+  examples: ["", "--port 0 --json"],
+
+  async run(call) {
+    const port = call.get("port", (name, text) => parseNumber(name, text, 0, 0xffff)) ?? DEFAULT_PORT;
+    const { server, devices } = await serveVirtualDevices({ port, hostname: call.get("host") });
+    try {
+      if (call.has("json")) await call.output.json({ address: server.address, devices }, 0);
+      else {
+        note(`Serving on ${server.address}. Ctrl-C stops.`);
+        const rows = devices.map((device) => [device.busId, usbId(device), device.description]);
+        await call.output.table([["BUS ID", "VID:PID", "DEVICE"], ...rows]);
+      }
+      await pause(Infinity, call.signal);
+    } finally {
+      await server.close();
+    }
+  },
+};

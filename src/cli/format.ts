@@ -1,0 +1,24 @@
+import { hex, hexBytes } from "../text.ts";
+
+const ROW_SIZE = 16;
+const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
+
+/** In the manner of `hexdump -C`, numbered from `offset`. */
+export function hexDump(data: Uint8Array, offset = 0): string[] {
+  return Array.from({ length: Math.ceil(data.length / ROW_SIZE) }, (_, row) => {
+    const bytes = data.subarray(row * ROW_SIZE, (row + 1) * ROW_SIZE);
+    const text = String.fromCharCode(...bytes).replace(/[^ -~]/g, ".");
+    return `${hex(offset + row * ROW_SIZE, 8)}  ${hexBytes(bytes).padEnd(ROW_SIZE * 3)} |${text}|`;
+  });
+}
+
+/** `1.5 MiB`. */
+export function sizeText(bytes: number): string {
+  const unit = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), UNITS.length - 1);
+  return `${(bytes / 1024 ** unit).toFixed(unit === 0 ? 0 : 1)} ${UNITS[unit]}`;
+}
+
+/** `1 byte`, `1,024 bytes`. */
+export function counted(count: number, noun: string): string {
+  return `${String(count).replace(/\B(?=(\d{3})+$)/g, ",")} ${noun}${count === 1 ? "" : "s"}`;
+}

@@ -1,0 +1,127 @@
+// Values as people type them. What could mean two things is refused, with both readings.
+import { invalid, quoted } from "../checks.ts";
+import type { Selector } from "../selector.ts";
+import { endpointName } from "../text.ts";
+import { IN, type Setup } from "../usb/setup.ts";
+
+const MULTIPLES = ["", "k", "m", "g"];
+const MILLISECONDS: Record<string, number> = { ms: 1, s: 1000, sec: 1000, m: 60_000, min: 60_000, h: 3_600_000 };
+/** A bare number below this is more likely meant as seconds. */
+const MIN_BARE_MILLISECONDS = 20;
+const MAX_DURATION = 2 ** 31 - 1;
+
+/** Undoes what copying from a document does: wide forms, odd spaces and typographic dashes. */
+export function tidied(text: string): string {
+  return text.normalize("NFKC").replace(/[\u200b\ufeff]/g, "").replace(/[\u2010-\u2015\u2212]/g, "-").trim();
+}
+
+function plain(text: string): string {
+  return tidied(text).toLowerCase();
+}
+
+/** A bus id, or `VID:PID`. */
+export function parseDevice(text: string): Selector {
+  const [, vendor, product] = /^(?:0x)?([\da-f]{1,4}) ?: ?(?:0x)?([\da-f]{1,4})$/.exec(plain(text)) ?? [];
+  if (vendor) return { vendorId: parseInt(vendor, 16), productId: parseInt(product, 16) };
+  if (!text.includes(":")) return /^usbip-vudc\./.test(plain(text)) ? plain(text) : tidied(text);
+  throw invalid(`DEVICE is a bus id such as 1-1.4, or VID:PID in hexadecimal such as 1209:0002, not ${quoted(text)}.`);
+}
+
+/** An address in hexadecimal. Where the command has a direction, a lone digit is an endpoint's number. */
+export function parseEndpoint(text: string, direction?: "in" | "out"): number {
+  const [, side, number] = /^(?:0x)?([08]?)([1-9a-f])$/.exec(plain(text)) ?? [];
+  if (!number) throw invalid(`ENDPOINT is an address in hexadecimal, 01 to 0f or 81 to 8f, not ${quoted(text)}.`);
+  const isIn = plain(text).length === 1 ? direction === "in" : side === "8";
+  const address = (isIn ? IN : 0) | parseInt(number, 16);
+  if (!direction || isIn === (direction === "in")) return address;
+  const [is, needs] = isIn ? ["IN", "OUT"] : ["OUT", "IN"];
+  throw invalid(
+    `${endpointName(address)} is an ${is} endpoint, and this command needs an ${needs} one, ` +
+      `such as ${endpointName(address ^ IN)}.`,
+  );
+}
+
+/** The four fields of a setup packet, in hexadecimal. */
+export function parseSetup(texts: string[]): Setup {
+  // "80 06 0100 0000" is plainly hexadecimal throughout. In "0x80 6 256 0", 256 is not.
+  const isBareStyle = /^[\da-f]{2}$/.test(plain(texts[0]));
+  const [requestType, request, value, index] = (["TYPE", "REQUEST", "VALUE", "INDEX"] as const).map((name, i) => {
+    const [text, width] = [plain(texts[i]), i < 2 ? 2 : 4];
+    if (/^[1-9]\d+$/.test(text) && !(isBareStyle && text.length === width)) throw eitherBase(name, text);
+    const digits = RegExp(`^(?:0x)?0*([\\da-f]{1,${width}})$`).exec(text)?.[1];
+    if (digits) return parseInt(digits, 16);
+    throw invalid(`${name} is up to ${width} hexadecimal digits, not ${quoted(texts[i])}.`);
+  });
+  // No such recipient exists, so this was probably decimal: 64 for 0x40, or 33 for 0x21.
+  if ((requestType & 0x1f) > 3 && /^\d+$/.test(plain(texts[0]))) throw eitherBase("TYPE", plain(texts[0]));
+  return { requestType, request, value, index };
+}
+
+/** Hexadecimal bytes, run together or parted by spaces, colons, commas or dashes. */
+export function parseBytes(name: string, text: string): Uint8Array {
+  const groups = plain(text).replace(/^[[{](.*)[\]}]$/s, "$1").split(/[\s,:-]+|(?=\\x)/).filter(Boolean);
+  return Uint8Array.fromHex(
+    groups.map((group) => {
+      const digits = /^(?:0x|\\x)?([\da-f]+)$/.exec(group)?.[1];
+      if (!digits) throw invalid(`${name} is hexadecimal bytes, such as "de ad 01", and ${quoted(group)} is not.`);
+      if (digits.length === 1 || digits.length % 2 === 0) return digits.padStart(2, "0");
+      throw invalid(`${quoted(group)} in ${name} has an odd number of digits. Write two for each byte.`);
+    }).join(""),
+  );
+}
+
+/** Bytes: `512`, `0x200`, `64K`, `1.5M`. */
+export function parseSize(name: string, text: string, min = 1, max = Number.MAX_SAFE_INTEGER): number {
+  const [, amount, prefix] = /^(.*\d) ?([kmg])b$/.exec(plain(text)) ?? [];
+  if (prefix) {
+    const binary = amount + prefix.toUpperCase();
+    throw invalid(`${name} ${text} could count in 1,000s or in 1,024s. Write ${binary} for 1,024s, or all the digits.`);
+  }
+  const size = parseScaled(name, plain(text).replace(/(?<=^[\d._]+ ?)b$|(?<=[kmg])ib$/, ""), 1024);
+  return inRange(size, min, max, `${name} is a size such as 512 or 64K`, text);
+}
+
+/** A count: `8`, `0x10`, or `115.2k` for 115,200. */
+export function parseNumber(name: string, text: string, min: number, max: number): number {
+  return inRange(parseScaled(name, plain(text), 1000), min, max, `${name} is a whole number`, text);
+}
+
+/** Milliseconds, from `500`, `500ms`, `2s`, `1m` or `forever`. */
+export function parseDuration(name: string, text: string): number {
+  if (plain(text) === "forever") return Infinity;
+  const [, amount, unit] = /^(\d*\.?\d+) ?([a-z]*)$/.exec(plain(text)) ?? [];
+  if (unit === "" && Number(amount) > 0 && (amount.includes(".") || Number(amount) < MIN_BARE_MILLISECONDS)) {
+    throw invalid(`${name} ${amount} could be seconds or milliseconds. Write ${amount}s or ${amount}ms.`);
+  }
+  const duration = Math.round(Number(amount) * MILLISECONDS[unit || "ms"]);
+  if (duration <= MAX_DURATION) return duration;
+  throw invalid(`${name} is a time such as 500ms, 2s or forever, not ${quoted(text)}.`);
+}
+
+export function parseChoice<T extends string | number>(name: string, text: string, choices: readonly T[]): T {
+  const choice = choices.find((candidate) => String(candidate) === plain(text));
+  if (choice !== undefined) return choice;
+  throw invalid(`${name} is one of ${choices.join(", ")}, not ${quoted(text)}.`);
+}
+
+function parseScaled(name: string, text: string, base: number): number {
+  if (/^0x[\da-f]+$/.test(text)) return Number(text);
+  if (/^0\d*[1-9]\d+$/.test(text)) throw eitherBase(name, text);
+  if (/^[1-9]\d{0,2}[.,]\d{3}$/.test(text)) {
+    throw invalid(`${name} ${text} could be thousands or a fraction. Write it with no separator.`);
+  }
+  const [, amount, multiple] = /^(\d[\d_]*(?:\.\d+)?) ?([kmg]?)$/.exec(text) ?? [];
+  // To 15 digits, which hides the binary rounding of a fraction such as 115.2.
+  return Number((Number(amount?.replaceAll("_", "")) * base ** MULTIPLES.indexOf(multiple)).toPrecision(15));
+}
+
+function inRange(value: number, min: number, max: number, kind: string, text: string): number {
+  if (Number.isInteger(value) && value >= min && value <= max) return value;
+  const range = max === Number.MAX_SAFE_INTEGER ? `at least ${min}` : `from ${min} to ${max}`;
+  throw invalid(`${kind}, ${range}, not ${quoted(text)}.`);
+}
+
+function eitherBase(name: string, digits: string): Error {
+  const decimal = `0x${Number(digits).toString(16)}`;
+  return invalid(`${name} ${digits} could be hexadecimal or decimal. Write 0x${digits}, or ${decimal} for decimal.`);
+}
