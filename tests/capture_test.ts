@@ -1,0 +1,71 @@
+// What Wireshark makes of a capture is tested in system/.
+import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
+import { attach, type UsbipError } from "../mod.ts";
+import { serve, sourceSinkDevice } from "../src/testing/mod.ts";
+import { pattern } from "./support/data.ts";
+
+function eventsOf(chunks: Uint8Array[]) {
+  const file = Buffer.concat(chunks);
+  assert.deepEqual([file.readUInt32LE(0), file.readUInt32LE(20)], [0xa1b2c3d4, 220]);
+  const events = [];
+  let at = 24;
+  for (; at < file.length; at += 16 + file.readUInt32LE(at + 8)) {
+    const body = file.subarray(at + 16, at + 16 + file.readUInt32LE(at + 8));
+    events.push({
+      id: body.readUInt32LE(0),
+      kind: String.fromCharCode(body[8]),
+      data: new Uint8Array(body.subarray(64)),
+    });
+  }
+  assert.equal(at, file.length);
+  return events;
+}
+
+Deno.test("a capture pairs every submit with a completion, and is closed with the device", async () => {
+  await using server = serve([sourceSinkDevice()]);
+  const chunks: Uint8Array[] = [];
+  let closed = false;
+  const capture = new WritableStream({ write: (chunk) => void chunks.push(chunk), close: () => void (closed = true) });
+  const device = await attach(server.address, "1-1", { capture });
+  await device.read(0x81, 1024);
+  device.submit({ endpoint: 0x81, length: 512 });
+  await device.close();
+  const events = eventsOf(chunks);
+  const ids = (kind: string) => events.filter((event) => event.kind === kind).map(({ id }) => id);
+  assert.deepEqual([closed, ids("S"), ids("C")], [true, [1, 2, 3, 4, 5, 6], [1, 2, 3, 4, 5, 6]]);
+  assert.deepEqual(events.at(-3)!.data, pattern(1024));
+});
+
+Deno.test("a sink that fails is reported once, and the device works on", async () => {
+  await using server = serve([sourceSinkDevice()]);
+  const errors: UsbipError[] = [];
+  const capture = new WritableStream({ write: () => Promise.reject(new Error("disk full")) });
+  const device = await attach(server.address, "1-1", { capture, onCaptureError: (error) => errors.push(error) });
+  assert.deepEqual(await device.read(0x81, 512), pattern(512));
+  await device.close();
+  assert.deepEqual(errors.map(({ message }) => message), ["The capture is incomplete: its sink failed (disk full)."]);
+});
+
+Deno.test("a sink that falls 64 MiB behind ends the capture, with a report and a whole file", async () => {
+  await using server = serve([sourceSinkDevice()]);
+  const chunks: Uint8Array[] = [];
+  const errors: UsbipError[] = [];
+  const gate = Promise.withResolvers<void>();
+  const capture = new WritableStream({ write: (chunk) => gate.promise.then(() => void chunks.push(chunk)) });
+  const device = await attach(server.address, "1-1", { capture, onCaptureError: (error) => errors.push(error) });
+  for (let megabytes = 0; megabytes < 80; megabytes++) await device.read(0x81, 1 << 20);
+  gate.resolve();
+  await device.close();
+  assert.match(errors.map(({ message }) => message).join("\n"), /^[^\n]*fell 64 MiB behind[^\n]*$/);
+  assert.equal(eventsOf(chunks).filter(({ data }) => data.length === 1 << 20).length, 63);
+});
+
+Deno.test("a failed attach closes its capture", async () => {
+  await using server = serve([]);
+  let closed = false;
+  await assert.rejects(
+    attach(server.address, "1-1", { capture: new WritableStream({ close: () => void (closed = true) }) }),
+  );
+  assert(closed);
+});

@@ -1,0 +1,6 @@
+// deno-lint-ignore-file no-import-prefix
+// Pinned here and in tests/deno.lock. In deno.json they would be downloaded by everyone who runs the demo.
+export * as fc from "npm:fast-check@5.0.1";
+
+export const loadSerialPolyfill = () => import("npm:web-serial-polyfill@1.0.15");
+export const loadReceiptPrinter = () => import("npm:@point-of-sale/webusb-receipt-printer@2.1.0");

@@ -1,0 +1,76 @@
+import assert from "node:assert/strict";
+import { Anchor, attach, listDevices, type Server } from "../mod.ts";
+import { loopbackDevice, serve } from "../src/testing/mod.ts";
+import { fence, noise, queueReads, statuses } from "./support/data.ts";
+import { pem, tlsProxy } from "./support/tls_proxy.ts";
+
+const caCerts = [pem("ca.pem")];
+
+/** Lists, attaches, echoes and kills. */
+async function exercise(server: Server) {
+  await using device = await attach(server, { productId: 2 });
+  const data = noise(500_001);
+  const [, echo] = await Promise.all([device.write(0x02, data), device.read(0x81, 1 << 20)]);
+  assert.deepEqual(echo, data);
+  const anchor = new Anchor();
+  const urbs = queueReads(anchor, device, 2);
+  await fence(device);
+  await anchor.kill();
+  assert.deepEqual(await statuses(urbs), ["killed", "killed"]);
+}
+
+Deno.test("TLS works with an authority of one's own", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using proxy = await tlsProxy(server.port);
+  await exercise({ hostname: "localhost", port: proxy.port, tls: { caCerts } });
+});
+
+Deno.test("TLS presents a client certificate, without which such a server gives nothing", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using proxy = await tlsProxy(server.port, { requestCert: true });
+  const address = { hostname: "localhost", port: proxy.port };
+  await exercise({ ...address, tls: { caCerts, cert: pem("client.pem"), key: pem("client.key") } });
+  await assert.rejects(listDevices({ ...address, tls: { caCerts } }), { name: "UsbipError" });
+});
+
+Deno.test("TLS verifies the authority and the host name", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using proxy = await tlsProxy(server.port);
+  for (const [hostname, tls] of [["localhost", true], ["127.0.0.1", { caCerts }]] as const) {
+    await assert.rejects(listDevices({ hostname, port: proxy.port, tls }), {
+      code: "protocol",
+      message: /TLS handshake/,
+    });
+  }
+});
+
+Deno.test("TLS to a plain port, and half a client certificate, are explained", async () => {
+  await using server = serve([]);
+  const address = { hostname: "localhost", port: server.port };
+  await assert.rejects(listDevices({ ...address, tls: true }), /TLS handshake failed/);
+  await assert.rejects(listDevices({ ...address, tls: { cert: pem("client.pem") } }), /both tls.cert and tls.key/);
+});
+
+Deno.test("a transport of one's own may be a connection, or a pair of streams", async () => {
+  await using server = serve([loopbackDevice()]);
+  const connect = () => Deno.connect({ hostname: "127.0.0.1", port: server.port });
+  await exercise(connect);
+  await exercise(() => connect().then(({ readable, writable }) => ({ readable, writable })));
+});
+
+Deno.test("a transport that fails to open, is none, or takes no bytes is an error", async () => {
+  await assert.rejects(listDevices(() => Promise.reject(new Error("no tunnel"))), {
+    code: "unreachable",
+    message: /no tunnel/,
+  });
+  await assert.rejects(listDevices(() => ({}) as never), { code: "invalid", message: /not \{ read, write, close \}/ });
+  const stuck = { read: () => new Promise<never>(() => {}), write: () => Promise.resolve(0), close() {} };
+  await assert.rejects(listDevices(() => stuck), /write\(\) gave 0/);
+});
+
+Deno.test("a transport that opens after its call has timed out is closed", async () => {
+  const [opening, closed] = [Promise.withResolvers<never>(), Promise.withResolvers<void>()];
+  await assert.rejects(listDevices(() => opening.promise, { timeout: 1 }), { code: "timeout" });
+  opening.resolve({ read() {}, write() {}, close: closed.resolve } as never);
+  await closed.promise;
+});

@@ -1,0 +1,70 @@
+import assert from "node:assert/strict";
+import { attach, listDevices } from "../mod.ts";
+import { Fifo, loopbackDevice, serve, Stall, type VirtualDevice, type VirtualEndpoint } from "../src/testing/mod.ts";
+import { failedAs, fence, uncaughtDuring } from "./support/data.ts";
+import { isPending } from "./support/waiting.ts";
+
+const withEndpoint = (endpoint: Partial<VirtualEndpoint>): VirtualDevice => ({
+  vendorId: 1,
+  productId: 2,
+  interfaces: [{ endpoints: [{ address: 0x81, type: "bulk", ...endpoint }] }],
+});
+
+Deno.test("the server listens on loopback, numbers its devices, and refuses a taken port or bus id", async () => {
+  await using server = serve([loopbackDevice({ busId: "1-2" }), loopbackDevice(), loopbackDevice()]);
+  assert.equal(server.hostname, "127.0.0.1");
+  assert.deepEqual((await listDevices(server.address)).map(({ busId }) => busId), ["1-2", "1-1", "1-3"]);
+  assert.throws(() => serve([], { port: server.port }), { code: "busy" });
+  assert.throws(() => server.plug(loopbackDevice({ busId: "1-1" })), /is taken/);
+  await assert.rejects(server.unplug("9-9"), /Nothing is plugged in/);
+});
+
+Deno.test("a device that cannot be described is refused by name", () => {
+  assert.throws(() => serve([withEndpoint({ address: 0x90 })]), /address must be/);
+  assert.throws(() => serve([withEndpoint({ type: "control" as never })]), /type must be/);
+  assert.throws(() => serve([{ ...withEndpoint({}), vendorId: -1 }]), /vendorId must be/);
+});
+
+Deno.test("a handler's Stall halts its endpoint until the client clears it", async () => {
+  let calls = 0;
+  await using server = serve([
+    withEndpoint({ read: () => ++calls === 1 ? Promise.reject(new Stall()) : Uint8Array.of(calls) }),
+  ]);
+  await using device = await attach(server.address, "1-1");
+  for (let i = 0; i < 2; i++) await assert.rejects(device.read(0x81, 512), failedAs("stall"));
+  await device.clearHalt(0x81);
+  assert.deepEqual(await device.read(0x81, 512), Uint8Array.of(2));
+});
+
+Deno.test("any other exception of a handler is reported, and fails its transfer", async () => {
+  await using server = serve([withEndpoint({ read: () => assert.fail("firmware bug") })]);
+  await using device = await attach(server.address, "1-1");
+  const errors = await uncaughtDuring(() => assert.rejects(device.read(0x81, 512), failedAs("error", -71)));
+  assert.match(String(errors), /firmware bug/);
+});
+
+Deno.test("a cancel aborts the handler's signal, and does not wait for a handler that ignores it", async () => {
+  let signal: AbortSignal | undefined;
+  await using server = serve([withEndpoint({ read: (_, given) => (signal = given, new Promise(() => {})) })]);
+  await using device = await attach(server.address, "1-1");
+  const urb = device.submit({ endpoint: 0x81, length: 512 });
+  await fence(device);
+  assert.equal(signal?.aborted, false);
+  assert.deepEqual([(await urb.kill()).status, signal.aborted], ["killed", true]);
+});
+
+Deno.test("closing the server disconnects its clients", async () => {
+  const server = serve([loopbackDevice()]);
+  await using device = await attach(server.address, "1-1");
+  await Promise.all([server.close(), server.close()]);
+  assert.equal((await device.closed)?.code, "closed");
+});
+
+Deno.test("a full Fifo holds a put back, and a cancelled call changes nothing", async () => {
+  const fifo = new Fifo(2);
+  await fifo.put(Uint8Array.of(1, 2));
+  await assert.rejects(fifo.put(Uint8Array.of(9), AbortSignal.abort()));
+  const putting = fifo.put(Uint8Array.of(3));
+  assert(await isPending(putting));
+  assert.deepEqual([await fifo.take(8), await fifo.take(8)], [Uint8Array.of(1, 2), Uint8Array.of(3)]);
+});
