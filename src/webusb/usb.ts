@@ -33,6 +33,9 @@ export class USBConnectionEvent extends Event {
   }
 }
 
+/** `onconnect` or `ondisconnect`. A method's type, so that `USB` is assignable to that of `@types/w3c-web-usb`. */
+export type USBConnectionHandler = { handle(event: USBConnectionEvent): unknown }["handle"];
+
 /**
  * The `navigator.usb` of a server.
  *
@@ -84,20 +87,20 @@ export class USB extends EventTarget implements AsyncDisposable {
   }
 
   /** A handler for `connect` events. */
-  get onconnect(): ((event: USBConnectionEvent) => unknown) | null {
+  get onconnect(): USBConnectionHandler | null {
     return this.#handlers.connect;
   }
 
-  set onconnect(handler: ((event: USBConnectionEvent) => unknown) | null) {
+  set onconnect(handler: USBConnectionHandler | null) {
     this.#setHandler("connect", handler);
   }
 
   /** A handler for `disconnect` events. */
-  get ondisconnect(): ((event: USBConnectionEvent) => unknown) | null {
+  get ondisconnect(): USBConnectionHandler | null {
     return this.#handlers.disconnect;
   }
 
-  set ondisconnect(handler: ((event: USBConnectionEvent) => unknown) | null) {
+  set ondisconnect(handler: USBConnectionHandler | null) {
     this.#setHandler("disconnect", handler);
   }
 

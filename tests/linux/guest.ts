@@ -65,6 +65,11 @@ export class Guest {
     );
   }
 
+  /** As if its cable were pulled: its connections stay open, and nothing is answered. */
+  freeze(): void {
+    this.#process.kill("SIGSTOP");
+  }
+
   /** As if its power were cut. May be called again. */
   async stop(): Promise<void> {
     if (this.#running) this.#process.kill("SIGKILL");

@@ -1,0 +1,8 @@
+// deno run --allow-net examples/list_devices.ts SERVER
+import { listDevices } from "@usbip/client";
+
+const hex = (id: number): string => id.toString(16).padStart(4, "0");
+
+for (const { busId, vendorId, productId, speed } of await listDevices(Deno.args[0] ?? "localhost")) {
+  console.log(`${busId} is ${hex(vendorId)}:${hex(productId)}, ${speed} speed`);
+}

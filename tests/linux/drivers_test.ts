@@ -1,0 +1,34 @@
+// WebUSB drivers that others wrote, unmodified.
+import assert from "node:assert/strict";
+import { installUSB } from "../../src/webusb/mod.ts";
+import { PATIENT } from "../behaviour/host.ts";
+import { bytes, take, text } from "../support/data.ts";
+import { loadReceiptPrinter, loadSerialPolyfill } from "../support/third_party.ts";
+import { until } from "../support/waiting.ts";
+import { testsOnLinux } from "./guest.ts";
+
+const test = testsOnLinux();
+
+test("web-serial-polyfill finds the serial port by its class, and echoes through it", async ({ address }) => {
+  await using _usb = installUSB(address, PATIENT);
+  const { serial } = await loadSerialPolyfill();
+  const port = await serial.requestPort();
+  assert.deepEqual(port.getInfo(), { usbVendorId: 0x1209, usbProductId: 0x0003 });
+  await port.open({ baudRate: 115200, bufferSize: 512 });
+  const writer = port.writable.getWriter();
+  await writer.write(bytes("Hello, polyfill"));
+  writer.releaseLock();
+  assert.equal(text(await take(port.readable, 15)), "Hello, polyfill");
+  await port.close();
+});
+
+test("webusb-receipt-printer connects to the printer, and its receipt arrives", async (guest) => {
+  await using _usb = installUSB(guest.address, PATIENT);
+  const printer = new (await loadReceiptPrinter()).default();
+  const connected = new Promise((resolve) => printer.addEventListener("connected", resolve));
+  await printer.connect();
+  assert.partialDeepStrictEqual(await connected, { vendorId: 0x0fe6, productName: "printer", language: "esc-pos" });
+  await printer.print(bytes("\x1b@Total: 42\n"));
+  await until(async () => await guest.shell("cat /printed") === "\x1b@Total: 42\n", "the receipt");
+  await printer.disconnect();
+});

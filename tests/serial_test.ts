@@ -1,0 +1,174 @@
+import assert from "node:assert/strict";
+import { attach } from "../mod.ts";
+import { openSerial, type SerialInputSignals } from "../src/serial/mod.ts";
+import {
+  Fifo,
+  hidDevice,
+  serialDevice,
+  serve,
+  Stall,
+  type VirtualDevice,
+  type VirtualInterface,
+} from "../src/testing/mod.ts";
+import { bytes, noise, take, text } from "./support/data.ts";
+import { until } from "./support/waiting.ts";
+
+const BAUD = { baudRate: 9600 };
+
+async function attached(virtual: VirtualDevice) {
+  const server = serve([virtual]);
+  const device = await attach(server.address, "1-1");
+  return { server, device, [Symbol.asyncDispose]: () => device.close().then(() => server.close()) };
+}
+
+/** Port `n` has endpoints `n` and `n + 8`, and notes what is written to it. */
+function acm(n: number, extra: Uint8Array[] = []) {
+  const written: Uint8Array[] = [];
+  const notifications = new Fifo();
+  const control: VirtualInterface = {
+    interfaceClass: 2,
+    interfaceSubclass: 2,
+    extra,
+    endpoints: [{
+      address: 0x88 + n,
+      type: "interrupt",
+      maxPacketSize: 8,
+      read: (size, signal) => notifications.take(size, signal),
+    }],
+  };
+  const data: VirtualInterface = {
+    interfaceClass: 0x0a,
+    endpoints: [{ address: 0x80 + n, type: "bulk" }, {
+      address: n,
+      type: "bulk",
+      write: (chunk) => written.push(chunk),
+    }],
+  };
+  return { control, data, written, notifications };
+}
+
+function composite(interfaces: VirtualInterface[]) {
+  const requests: number[][] = [];
+  const control: VirtualDevice["control"] = ({ request, value, index, data }) =>
+    void requests.push([request, value, index, ...data]);
+  return { vendorId: 1, productId: 2, interfaces, control, requests };
+}
+
+const union = (control: number, data: number) => Uint8Array.of(5, 0x24, 6, control, data);
+
+Deno.test("line coding, DTR, RTS and break go out as CDC's requests", async () => {
+  const { control, data } = acm(1);
+  const virtual = composite([control, data]);
+  await using fixture = await attached(virtual);
+  const port = await openSerial(fixture.device, { baudRate: 115200, dataBits: 7, parity: "even", stopBits: 2 });
+  await port.setSignals({ dataTerminalReady: false });
+  await port.setSignals({ break: true });
+  await port.setSignals({ dataTerminalReady: true, requestToSend: false, break: false });
+  await port.setLineCoding({ baudRate: 1200 });
+  await port.close();
+  assert.deepEqual(virtual.requests, [
+    [0x20, 0, 0, 0x00, 0xc2, 0x01, 0, 2, 2, 7],
+    [0x22, 3, 0],
+    [0x22, 2, 0],
+    [0x23, 0xffff, 0],
+    [0x22, 1, 0],
+    [0x23, 0, 0],
+    [0x20, 0, 0, 0xb0, 0x04, 0, 0, 0, 0, 8],
+    [0x22, 0, 0],
+  ]);
+});
+
+Deno.test("a write of whole packets ends with an empty one, and close sends what was written", async () => {
+  const { control, data, written } = acm(1);
+  await using fixture = await attached(composite([control, data]));
+  const port = await openSerial(fixture.device, BAUD);
+  const writer = port.writable.getWriter();
+  for (const size of [1024, 0, 513, 512]) writer.write(noise(size));
+  await port.close();
+  assert.deepEqual(written, [1024, 0, 513, 512, 0].map((size) => noise(size)));
+});
+
+Deno.test("each port of a composite device is found, by its union or without one", async () => {
+  const ports = [acm(1, [union(1, 3)]), acm(2, [union(2, 4)]), acm(3)];
+  const [first, second, third] = ports;
+  const storage = { interfaceClass: 8, endpoints: [] };
+  await using fixture = await attached(
+    composite([storage, first.control, second.control, first.data, second.data, third.control, third.data]),
+  );
+  for (const index of ports.keys()) {
+    await using port = await openSerial(fixture.device, { ...BAUD, port: index });
+    await assert.rejects(openSerial(fixture.device, { ...BAUD, port: index }), { code: "busy" });
+    await port.writable.getWriter().write(Uint8Array.of(index));
+  }
+  assert.deepEqual(ports.map(({ written }) => written), [0, 1, 2].map((index) => [Uint8Array.of(index)]));
+  await assert.rejects(openSerial(fixture.device, { ...BAUD, port: 3 }), /port must be .*0 to 2/);
+});
+
+Deno.test("a data interface whose endpoints are in another setting is switched to it", async () => {
+  const { control, data, written } = acm(1);
+  await using fixture = await attached(composite([control, { ...data, endpoints: [] }, { ...data, alternate: 1 }]));
+  await using port = await openSerial(fixture.device, BAUD);
+  await ReadableStream.from([bytes("hi")]).pipeTo(port.writable);
+  assert.deepEqual(written, [bytes("hi")]);
+});
+
+Deno.test("modem state follows the notifications, also when they are split over packets", async () => {
+  const { control, data, notifications } = acm(1);
+  await using fixture = await attached(composite([control, data]));
+  const reported: SerialInputSignals[] = [];
+  await using port = await openSerial(fixture.device, { ...BAUD, onSignals: (signals) => reported.push(signals) });
+  for (const state of [0x03, 0x08]) await notifications.put(Uint8Array.of(0xa1, 0x20, 0, 0, 0, 0, 2, 0, state, 0));
+  await until(() => reported.length === 2, "two notifications");
+  assert.deepEqual(reported, [
+    { dataCarrierDetect: true, dataSetReady: true, ringIndicator: false, clearToSend: true },
+    { dataCarrierDetect: false, dataSetReady: false, ringIndicator: true, clearToSend: true },
+  ]);
+  assert.deepEqual(await port.getSignals(), reported[1]);
+});
+
+Deno.test("a port may stall its line requests only if it does not promise them", async () => {
+  const open = async (capabilities: number) => {
+    const { control, data } = acm(1, [Uint8Array.of(4, 0x24, 2, capabilities)]);
+    await using fixture = await attached({ ...composite([control, data]), control: () => Promise.reject(new Stall()) });
+    await (await openSerial(fixture.device, BAUD)).close();
+  };
+  await open(0);
+  await assert.rejects(open(2), { code: "transfer" });
+});
+
+Deno.test("a device that is not CDC-ACM gets an error that says what it is", async () => {
+  await using fixture = await attached(hidDevice());
+  await assert.rejects(openSerial(fixture.device, BAUD), { code: "invalid", message: /not a CDC-ACM.*are: HID/ });
+});
+
+Deno.test("bad options are refused by name", async () => {
+  await using fixture = await attached(serialDevice());
+  for (const bad of [{ baudRate: 0 }, { dataBits: 9 }, { parity: "weird" }, { stopBits: 3 }, { bufferSize: 0 }]) {
+    await assert.rejects(openSerial(fixture.device, { ...BAUD, ...bad } as never), RegExp(Object.keys(bad)[0]));
+  }
+  await assert.rejects(openSerial(fixture.device, { ...BAUD, flowControl: "hardware" }), /flow control/);
+});
+
+Deno.test("the streams are fresh after a cancel or a close, and end with the port", async () => {
+  await using fixture = await attached(serialDevice());
+  const port = await openSerial(fixture.device, BAUD);
+  await Promise.all([port.readable.cancel(), port.writable.close()]);
+  const writer = port.writable.getWriter();
+  await writer.write(bytes("again"));
+  assert.equal(text(await take(port.readable, 5)), "again");
+  const reading = port.readable.getReader().read();
+  await port.close();
+  assert.equal((await reading).done, true);
+  await assert.rejects(writer.write(bytes("late")), { code: "closed" });
+  await assert.rejects(port.getSignals(), { code: "closed" });
+});
+
+Deno.test("an unplug fails the reader, and the port still closes", async () => {
+  await using fixture = await attached(serialDevice());
+  const port = await openSerial(fixture.device, BAUD);
+  await Promise.all([
+    assert.rejects(port.readable.getReader().read(), { code: "transfer" }),
+    fixture.server.unplug("1-1"),
+  ]);
+  await port.close();
+});

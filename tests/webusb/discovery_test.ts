@@ -1,0 +1,159 @@
+import assert from "node:assert/strict";
+import { attach, listDevices } from "../../mod.ts";
+import { hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
+import { createUSB, type USB, USBConnectionEvent } from "../../src/webusb/mod.ts";
+import { ROOT, succeed } from "../support/processes.ts";
+import { tapped } from "../support/tap.ts";
+import { freePorts, until } from "../support/waiting.ts";
+import { found, gadget, rejectsAs } from "./fixture.ts";
+
+function nextEvent(usb: USB, type: "connect" | "disconnect"): Promise<USBConnectionEvent> {
+  return new Promise((resolve) => usb.addEventListener(type, resolve, { once: true }));
+}
+
+async function polls(tap: ReturnType<typeof tapped>, count: number): Promise<void> {
+  const goal = tap.lists() + count;
+  await until(() => tap.lists() > goal, "the polls");
+}
+
+Deno.test("names and configurations are there before open, and a device takes new properties", async () => {
+  await using fixture = await found();
+  const { configurations, ...fields } = fixture.device;
+  assert.deepEqual(fields, {
+    usbVersionMajor: 2,
+    usbVersionMinor: 0,
+    usbVersionSubminor: 0,
+    deviceClass: 0xef,
+    deviceSubclass: 2,
+    deviceProtocol: 1,
+    vendorId: 0x1234,
+    productId: 0x5678,
+    deviceVersionMajor: 1,
+    deviceVersionMinor: 0,
+    deviceVersionSubminor: 0,
+    manufacturerName: "Acme",
+    productName: "Gadget",
+    serialNumber: "G1",
+  });
+  assert.deepEqual(configurations[0].interfaces[0].alternate, {
+    alternateSetting: 0,
+    interfaceClass: 3,
+    interfaceSubclass: 4,
+    interfaceProtocol: 5,
+    interfaceName: "Echo",
+    endpoints: [
+      { endpointNumber: 1, direction: "in", type: "bulk", packetSize: 512 },
+      { endpointNumber: 2, direction: "out", type: "bulk", packetSize: 512 },
+    ],
+  });
+  Object.assign(fixture.device, { driver: "mine" });
+  assert.equal(Reflect.get((await fixture.usb.getDevices())[0], "driver"), "mine");
+});
+
+Deno.test("filters match ids, the classes of a device or its interfaces, and serial numbers", async () => {
+  await using server = serve([loopbackDevice(), serialDevice(), gadget(), hidDevice()]);
+  await using usb = createUSB(server.address);
+  const pick = async (filter: object, exclusionFilters: object[] = []) =>
+    (await usb.requestDevice({ filters: [filter], exclusionFilters })).productName;
+  assert.equal(await pick({ vendorId: 0x1209, productId: 5 }), "hid");
+  assert.equal(await pick({ classCode: 2, subclassCode: 2, protocolCode: 1 }), "serial");
+  assert.equal(await pick({ classCode: 0xef }), "Gadget");
+  assert.equal(await pick({ serialNumber: "SN-loopback" }), "loopback");
+  assert.equal(await pick({ classCode: 3 }, [{ serialNumber: "G1" }]), "hid");
+});
+
+Deno.test("no match is a NotFoundError, an incomplete filter a TypeError, and no server a NetworkError", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using usb = createUSB(server.address, { busyTimeout: 0 });
+  await rejectsAs("NotFoundError", usb.requestDevice({ filters: [{ classCode: 8 }] }));
+  await assert.rejects(usb.requestDevice(), TypeError);
+  for (const filter of [{ productId: 1 }, { subclassCode: 1 }, { classCode: 1, protocolCode: 1 }]) {
+    await assert.rejects(usb.requestDevice({ filters: [filter] }), TypeError);
+  }
+  await rejectsAs("NetworkError", createUSB(`127.0.0.1:${freePorts(1)}`).getDevices());
+});
+
+Deno.test("a device is looked at once, and not at all if its ids rule it out", async () => {
+  await using server = serve([loopbackDevice(), gadget(), serialDevice()]);
+  const tap = tapped(server.address);
+  await using usb = createUSB(tap.server, { filters: [{ vendorId: 0x1209 }] });
+  const importsAfterTwice = async (call: () => Promise<unknown>) => {
+    for (let i = 0; i < 2; i++) {
+      await call();
+      await until(async () => (await listDevices(server.address)).length === 3, "the release");
+    }
+    return tap.imports();
+  };
+  const filters = [{ vendorId: 0x1209, productId: 3 }];
+  assert.deepEqual(await importsAfterTwice(() => usb.requestDevice({ filters })), ["1-3"]);
+  assert.deepEqual(await importsAfterTwice(() => usb.getDevices()), ["1-3", "1-1"]);
+});
+
+Deno.test("a forgotten device is left out until it is requested again", async () => {
+  await using fixture = await found();
+  const { usb, device } = fixture;
+  await device.forget();
+  assert.deepEqual(await usb.getDevices(), []);
+  assert.equal(await usb.requestDevice({ filters: [] }), device);
+  assert.equal((await usb.getDevices())[0], device);
+});
+
+Deno.test("a plug and an unplug are events, with the same device", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using usb = createUSB(server.address, { pollInterval: 1 });
+  await usb.getDevices();
+  const connecting = nextEvent(usb, "connect");
+  const busId = server.plug(hidDevice());
+  const event = await connecting;
+  assert(event instanceof USBConnectionEvent);
+  assert.equal(event.device.productName, "hid");
+  const disconnecting = new Promise<USBConnectionEvent>((resolve) => usb.ondisconnect = resolve);
+  await server.unplug(busId);
+  assert.equal((await disconnecting).device, event.device);
+});
+
+Deno.test("a device that this or another client has imported is no disconnect, but its unplug is", async () => {
+  await using server = serve([loopbackDevice(), hidDevice()]);
+  const tap = tapped(server.address);
+  await using usb = createUSB(tap.server, { pollInterval: 1 });
+  const [ours, theirs] = await usb.getDevices();
+  await ours.open();
+  await using _other = await attach(server.address, "1-2");
+  const gone: unknown[] = [];
+  usb.addEventListener("disconnect", ({ device }) => gone.push(device));
+  await polls(tap, 3);
+  assert.deepEqual([gone, (await usb.getDevices()).length], [[], 2]);
+  for (const [i, busId] of ["1-1", "1-2"].entries()) {
+    await server.unplug(busId);
+    await until(() => gone.length > i, "the disconnect");
+  }
+  assert.deepEqual(gone.map((device) => [ours, theirs].indexOf(device as never)), [0, 1]);
+});
+
+Deno.test("a server that goes down disconnects its devices, which connect when it is back", async () => {
+  const server = serve([loopbackDevice()]);
+  await using usb = createUSB(server.address, { pollInterval: 1 });
+  await usb.getDevices();
+  const connecting = nextEvent(usb, "connect");
+  await Promise.all([nextEvent(usb, "disconnect"), server.close()]);
+  await using _restarted = serve([hidDevice()], { port: server.port });
+  assert.equal((await connecting).device.productName, "hid");
+});
+
+Deno.test("installUSB sets the globals, and the process ends once nobody listens", async () => {
+  await using server = serve([loopbackDevice()]);
+  const program = `import { installUSB } from "${ROOT}src/webusb/mod.ts";
+    installUSB("${server.address}", { pollInterval: 1 });
+    const controller = new AbortController();
+    navigator.usb.onconnect = () => {};
+    navigator.usb.addEventListener("disconnect", () => {}, { signal: controller.signal });
+    const [device] = await navigator.usb.getDevices();
+    console.log(device instanceof USBDevice, new USBInTransferResult("ok").status);
+    navigator.usb.onconnect = null;
+    controller.abort();`;
+  assert.equal(await succeed(Deno.execPath(), ["eval", program]), "true ok\n");
+});
+
+Deno.test("the types are assignable to those of @types/w3c-web-usb", async () => {
+  await succeed(Deno.execPath(), ["check", "--lock=tests/deno.lock", "--frozen", "tests/webusb/assignable.ts"]);
+});
