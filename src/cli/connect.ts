@@ -115,7 +115,7 @@ function readPem(name: string, path: string): string {
 }
 
 function createFile(name: string, path: string): WritableStream<Uint8Array> {
-  return onFile(name, path, "write", () => Deno.createSync(path).writable);
+  return onFile(name, path, "write", () => Deno.openSync(path, { write: true, create: true, truncate: true }).writable);
 }
 
 function onFile<T>(name: string, path: string, access: "read" | "write", open: () => T): T {

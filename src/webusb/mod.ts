@@ -18,4 +18,4 @@ export {
   USBOutTransferResult,
   type USBTransferStatus,
 } from "./results.ts";
-export { createUSB, type USB, USBConnectionEvent, type USBConnectionHandler, type USBOptions } from "./usb.ts";
+export { createUSB, type USB, USBConnectionEvent, type USBOptions } from "./usb.ts";

@@ -33,8 +33,7 @@ export class USBConnectionEvent extends Event {
   }
 }
 
-/** `onconnect` or `ondisconnect`. A method's type, so that `USB` is assignable to that of `@types/w3c-web-usb`. */
-export type USBConnectionHandler = { handle(event: USBConnectionEvent): unknown }["handle"];
+type Handler = ((event: USBConnectionEvent) => unknown) | null;
 
 /**
  * The `navigator.usb` of a server.
@@ -66,7 +65,7 @@ export class USB extends EventTarget implements AsyncDisposable {
   readonly #lifetime = new AbortController();
   readonly #pollInterval: number;
   readonly #busyTimeout: number;
-  readonly #handlers = { connect: null as USB["onconnect"], disconnect: null as USB["onconnect"] };
+  readonly #handlers = { connect: null as Handler, disconnect: null as Handler };
   #polling: AbortController | undefined;
 
   /**
@@ -86,21 +85,23 @@ export class USB extends EventTarget implements AsyncDisposable {
     });
   }
 
+  // The getters are typed loosely, so that this class is assignable to the `USB` of @types/w3c-web-usb.
+
   /** A handler for `connect` events. */
-  get onconnect(): USBConnectionHandler | null {
-    return this.#handlers.connect;
+  get onconnect(): ((event: Event) => unknown) | null {
+    return this.#handlers.connect as EventListener | null;
   }
 
-  set onconnect(handler: USBConnectionHandler | null) {
+  set onconnect(handler: ((event: USBConnectionEvent) => unknown) | null) {
     this.#setHandler("connect", handler);
   }
 
   /** A handler for `disconnect` events. */
-  get ondisconnect(): USBConnectionHandler | null {
-    return this.#handlers.disconnect;
+  get ondisconnect(): ((event: Event) => unknown) | null {
+    return this.#handlers.disconnect as EventListener | null;
   }
 
-  set ondisconnect(handler: USBConnectionHandler | null) {
+  set ondisconnect(handler: ((event: USBConnectionEvent) => unknown) | null) {
     this.#setHandler("disconnect", handler);
   }
 
@@ -169,7 +170,7 @@ export class USB extends EventTarget implements AsyncDisposable {
   readonly #callHandler = (event: USBConnectionEvent): unknown =>
     this.#handlers[event.type as "connect" | "disconnect"]?.call(this, event);
 
-  #setHandler(type: "connect" | "disconnect", handler: USB["onconnect"]): void {
+  #setHandler(type: "connect" | "disconnect", handler: Handler): void {
     this.#handlers[type] = typeof handler === "function" ? handler : null;
     if (this.#handlers[type]) this.addEventListener(type, this.#callHandler);
     else this.removeEventListener(type, this.#callHandler);

@@ -1,13 +1,27 @@
 import assert from "node:assert/strict";
-import { openSerial } from "../../src/serial/mod.ts";
+import { openSerial, type SerialPort } from "../../src/serial/mod.ts";
 import { createUSB } from "../../src/webusb/mod.ts";
 import { bytes, noise, take, text } from "../support/data.ts";
+import { isPending, until } from "../support/waiting.ts";
 import { type HostTest, open, PATIENT, SERIAL } from "./host.ts";
+
+/** Linux's gadget hangs up its tty when it is configured, and drops what comes before the echo has opened it again. */
+async function untilEchoing(port: SerialPort): Promise<void> {
+  const writer = port.writable.getWriter();
+  const readUpTo = async (last: number) => {
+    for await (const chunk of port.readable.values({ preventCancel: true })) if (chunk.at(-1) === last) return;
+  };
+  const heard = readUpTo(0);
+  await until(() => writer.write(Uint8Array.of(0)).then(async () => !await isPending(heard)), "an echo");
+  await Promise.all([writer.write(Uint8Array.of(1)), readUpTo(1)]);
+  writer.releaseLock();
+}
 
 export function layers(test: HostTest): void {
   test("a megabyte is echoed intact through the serial port", async (host) => {
     await using device = await open(host, SERIAL);
     await using port = await openSerial(device, { baudRate: 115200 });
+    await untilEchoing(port);
     const data = noise(1 << 20);
     const [echo] = await Promise.all([
       take(port.readable, data.length),

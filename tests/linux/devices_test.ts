@@ -5,6 +5,8 @@ import { openSerial } from "../../src/serial/mod.ts";
 import { open, PATIENT } from "../behaviour/host.ts";
 import { bytes, fence, noise, queueReads, statuses } from "../support/data.ts";
 import { cli, run } from "../support/processes.ts";
+import { listsAsUsbipDoes } from "../support/usbip_tool.ts";
+import { until } from "../support/waiting.ts";
 import { testsOnLinux } from "./guest.ts";
 
 const test = testsOnLinux();
@@ -30,6 +32,11 @@ test("every device lists and attaches", async (guest) => {
     assert.deepEqual([device.descriptor.productId, device.configuration?.value], [productId, 1]);
     assert(await device.getString(device.descriptor.productIndex));
   }
+});
+
+test("list -r prints what usbip does", async ({ address, ports }) => {
+  await until(async () => (await listDevices(address)).length === Object.keys(DEVICES).length, "the resets");
+  assert.match(await listsAsUsbipDoes(ports[0]), /0 - Mass Storage/);
 });
 
 test("a SuperSpeed endpoint has its companion", async (guest) => {

@@ -120,7 +120,7 @@ export class Program {
 
   expireTimeout(index: number): void {
     const timed = this.#urbs.filter(({ expire, completions }) => expire && completions.length === 0);
-    this.#cancel(timed[index % timed.length], "timeout")?.expire!();
+    this.#cancel(timed[index % timed.length], "timeout")?.expire?.();
   }
 
   add(anchorIndex: number, index: number): void {

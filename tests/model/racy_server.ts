@@ -1,6 +1,6 @@
 // A server whose every step is chosen from outside, among the orders that real servers show.
 import assert from "node:assert/strict";
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import type { Peer } from "../support/scripted_server.ts";
 import { type Command, retSubmit, retUnlink } from "../support/wire.ts";
 

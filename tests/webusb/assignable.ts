@@ -7,3 +7,4 @@ export const device: USBDevice = await ours.createUSB("localhost").requestDevice
 export const result: USBInTransferResult = new ours.USBInTransferResult("ok");
 // @ts-expect-error: proves that the global types are loaded, and are not `any`.
 export const wrong: USBDevice = ours.createUSB("localhost");
+ours.createUSB("localhost").onconnect = ({ device }) => device.open();

@@ -1,0 +1,65 @@
+import assert from "node:assert/strict";
+import manifest from "../../deno.json" with { type: "json" };
+import { attach } from "../../mod.ts";
+import { COMMANDS } from "../../src/cli/commands/mod.ts";
+import { loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { cli } from "../support/processes.ts";
+import { replying } from "../support/scripted_server.ts";
+import { freePorts } from "../support/waiting.ts";
+
+async function fails(line: string, code: number, message: RegExp, flags?: string[]) {
+  const result = await cli(line, { flags });
+  assert.deepEqual([result.code, result.stdout], [code, ""], `${line}: ${result.stderr}`);
+  assert.match(result.stderr, /^(Read .*\n)?usbip-client: .*\n$/);
+  assert.match(result.stderr, message);
+}
+
+Deno.test("every command has help with an example, and --version is the package's", async () => {
+  const general = await cli("--help");
+  assert.match(general.stdout, /Exit codes/);
+  for (const { name } of COMMANDS) {
+    const { code, stdout } = await cli(`${name} --help`, { flags: [] });
+    assert.equal(code, 0);
+    for (const help of [stdout, general.stdout]) assert.match(help, RegExp(`Examples:[^]*usbip-client ${name}`));
+  }
+  assert.equal((await cli("--version")).stdout, `usbip-client ${manifest.version}\n`);
+});
+
+Deno.test("a bad command line exits with 2, and says what to do", async () => {
+  for (
+    const [line, message] of [
+      ["", /Name a command/],
+      ["lsit pi", /Did you mean list\?/],
+      ["list pi --jsno", /Did you mean --json\?/],
+      ["list pi --baud 9600", /list has no option --baud/],
+      ["list pi --timeout", /--timeout needs a value/],
+      ["list pi:1 --tcp-port 2", /different ports/],
+      ["list pi extra", /one argument too many/],
+      ["read pi 1-1", /ENDPOINT is missing/],
+      ["attach -r pi -b 1-1", /does not apply.*Use inspect/],
+      ["bind -b 1-1", /Run "usbip bind -b BUSID" there/],
+      ["list -l", /does not apply/],
+    ] as const
+  ) await fails(line.replace("pi", "127.0.0.1"), 2, message);
+});
+
+Deno.test("each kind of failure has its exit code, and one line with no stack trace", async () => {
+  await using server = serve([loopbackDevice(), loopbackDevice(), loopbackDevice({ productId: 9 })]);
+  await using web = await replying(new TextEncoder().encode("HTTP/1.1 400 Bad Request\r\n\r\n"));
+  await using _holder = await attach(server.address, "1-3");
+  const at = server.address;
+  await Promise.all([
+    fails(`inspect ${at} 1-3`, 5, /another client has it/),
+    (async () => {
+      await fails(`inspect ${at} 1209:0002`, 4, /2 devices match/);
+      await fails(`inspect ${at} 9-9`, 4, /no such device/);
+      await fails(`inspect ${at} 1-1 --capture out.pcap`, 1, /run with --allow-write/);
+      await fails(`list ${at}`, 2, /Run with --allow-net/, []);
+      await fails(`read ${at} 1-1 85`, 2, /no bulk or interrupt endpoint 0x85 \(it has 0x81, 0x02\)/);
+      await fails(`list 127.0.0.1:${freePorts(1)}`, 3, /refused/);
+      await fails(`list ${web.address}`, 3, /USB\/IP/);
+      await fails(`control ${at} 1-1 c0 01 0 0 8`, 6, /does not accept it/);
+      await fails(`read ${at} 1-1 81 --timeout 1s`, 7, /No data came from 0x81/);
+    })(),
+  ]);
+});
