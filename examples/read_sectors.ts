@@ -3,6 +3,7 @@
 import { attach, type Device, TransferError } from "@usbip/client";
 
 const SECTORS_PER_READ = 128;
+const READ_CAPACITY = Uint8Array.of(0x25, 0, 0, 0, 0, 0, 0, 0, 0, 0);
 const LIMIT = { timeout: 30_000 };
 
 /** Runs a SCSI command that reads `length` bytes. Gives `undefined` if the disk reports a failure. */
@@ -31,9 +32,8 @@ async function command(disk: Device, block: Uint8Array, length: number): Promise
 const [server, busId, first, count] = Deno.args;
 await using disk = await attach(server, busId);
 
-// REQUEST SENSE takes the "I was reset" notice that would fail the next command.
-await command(disk, Uint8Array.of(0x03, 0, 0, 0, 18, 0), 18);
-const capacity = await command(disk, Uint8Array.of(0x25, 0, 0, 0, 0, 0, 0, 0, 0, 0), 8);
+// A disk fails its first command after a reset, to say that it was reset.
+const capacity = await command(disk, READ_CAPACITY, 8) ?? await command(disk, READ_CAPACITY, 8);
 if (!capacity) throw new Error("The disk does not tell its capacity. Is a medium in it?");
 const sectorSize = capacity.getUint32(4);
 console.error(`${capacity.getUint32(0) + 1} sectors of ${sectorSize} bytes`);

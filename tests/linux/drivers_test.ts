@@ -4,7 +4,6 @@ import { installUSB } from "../../src/webusb/mod.ts";
 import { PATIENT } from "../behaviour/host.ts";
 import { bytes, take, text } from "../support/data.ts";
 import { loadReceiptPrinter, loadSerialPolyfill } from "../support/third_party.ts";
-import { until } from "../support/waiting.ts";
 import { testsOnLinux } from "./guest.ts";
 
 const test = testsOnLinux();
@@ -28,7 +27,9 @@ test("webusb-receipt-printer connects to the printer, and its receipt arrives", 
   const connected = new Promise((resolve) => printer.addEventListener("connected", resolve));
   await printer.connect();
   assert.partialDeepStrictEqual(await connected, { vendorId: 0x0fe6, productName: "printer", language: "esc-pos" });
-  await printer.print(bytes("\x1b@Total: 42\n"));
-  await until(async () => await guest.shell("cat /printed") === "\x1b@Total: 42\n", "the receipt");
+  const receipt = "\x1b@Total: 42\n";
+  const printed = guest.shell(`dd bs=${receipt.length} count=1 if=/dev/g_printer0 2>/dev/null`);
+  await printer.print(bytes(receipt));
+  assert.equal(await printed, receipt);
   await printer.disconnect();
 });

@@ -28,7 +28,7 @@ Deno.test("tshark decodes the descriptors and the class traffic of --capture", a
   assert.deepEqual(await decoded(file, "usb.idVendor", "usb.idVendor", "usb.idProduct"), ["0x1209 0x0003"]);
   const requests = await decoded(file, "usbcom.control.request_code", "usbcom.control.request_code");
   assert.deepEqual(requests.map(Number), [0x20, 0x22, 0x22]);
-  assert.deepEqual(await decoded(file, "usbcom.data.out_payload", "usbcom.data.out_payload"), ["68656c6c6f"]);
+  assert.deepEqual(await decoded(file, 'frame contains "hello"', "usb.endpoint_address"), ["0x02", "0x81"]);
 });
 
 Deno.test("tshark sees a cancel, a stall and HID reports", async () => {

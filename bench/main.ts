@@ -1,0 +1,134 @@
+// deno task bench [SECTION...]: measures this client in turn with a bare C one. All sections run by default.
+import { listDevices } from "../mod.ts";
+import { Guest } from "../tests/linux/guest.ts";
+import { cliArgs, succeed } from "../tests/support/processes.ts";
+import { until } from "../tests/support/waiting.ts";
+import { delayProxy } from "./delay_proxy.ts";
+import { figure, heading, inTurn, median, ratio, row, summary } from "./report.ts";
+import { startYardstick, trial, type Yardstick } from "./runners.ts";
+import type { Shape, StyleName } from "./transfers.ts";
+
+const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 7);
+const SECONDS = Number(Deno.env.get("BENCH_SECONDS") ?? 1);
+const ONE_WAY_DELAY = 50;
+
+const SHAPES: Shape[] = [
+  { direction: "in", size: 64, depth: 1 },
+  { direction: "in", size: 512, depth: 64 },
+  { direction: "out", size: 512, depth: 64 },
+  { direction: "in", size: 65536, depth: 16 },
+  { direction: "out", size: 65536, depth: 16 },
+];
+
+const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
+  async throughput(yardstick) {
+    heading("Work", "C, URB/s", "Ours, URB/s", "Ratio");
+    for (const shape of SHAPES) {
+      const [c, ours] = await rates(yardstick, shape, ["done"]);
+      row(nameOf(shape), summary(c), summary(ours), ratio(ours, c));
+    }
+  },
+
+  async styles(yardstick) {
+    const styles: StyleName[] = ["onComplete", "read, write", "streams"];
+    heading("Ratio to C", ...styles);
+    for (const shape of SHAPES) {
+      const [c, ...ours] = await rates(yardstick, shape, styles);
+      row(nameOf(shape), ...ours.map((samples) => ratio(samples, c)));
+    }
+  },
+
+  async linux({ client }) {
+    await using guest = await Guest.boot();
+    const [shape, busId] = [{ direction: "in", size: 16384, depth: 16 } as const, "3-1"];
+    const seconds = 3 * SECONDS;
+    // The C client does not wait for the reset that follows each import.
+    const free = () => until(async () => (await listDevices(guest.address)).some((d) => d.busId === busId), busId);
+    const [c, ours] = await inTurn(ROUNDS, [
+      () => free().then(() => client(["in", guest.ports[0], shape.size, shape.depth, seconds], busId)),
+      () => trial("rate", guest.address, { style: "done", shape, seconds, busId }),
+    ]);
+    heading("Linux host", "C, URB/s", "Ours, URB/s", "Ratio");
+    row(nameOf(shape), summary(c), summary(ours), ratio(ours, c));
+  },
+
+  async kill({ address, port, client }) {
+    using distant = await delayProxy(port, ONE_WAY_DELAY);
+    const [c, few, many, delayed] = await inTurn(ROUNDS, [
+      () => client(["kill", port, 10_000]),
+      () => trial("kill", address, { count: 10_000 }),
+      () => trial("kill", address, { count: 100_000 }),
+      () => trial("kill", distant.address, { count: 256 }),
+    ]);
+    heading("Kill", "Milliseconds", "Ratio");
+    row("10,000 idle URBs, by C", summary(c), "");
+    row("10,000", summary(few), `${ratio(few, c)} × C`);
+    row("100,000", summary(many), `${ratio(many, few)} × our 10,000`);
+    row(
+      `256, with ${ONE_WAY_DELAY} ms each way`,
+      summary(delayed),
+      `${ratio(delayed, [2 * ONE_WAY_DELAY])} round trips`,
+    );
+  },
+
+  async memory({ address }) {
+    const kib = (bytes: number): string => `${figure(bytes / 1024)} KiB`;
+    const growth = (samples: number[]): string => `${kib(samples.at(-1)! - samples[0])} on ${kib(samples[0])}`;
+    heading("Memory", "Result");
+    row(
+      "An idle URB, with its promise",
+      `${figure(await trial("bytesPerIdleUrb", address, { count: 100_000 }))} bytes`,
+    );
+    row("An idle device", kib(await trial("bytesPerIdleDevice", address, { count: 256 })));
+    row("Growth over 10 million URBs", growth(await trial("memoryOverUrbs", address, { count: 10e6 })));
+    row("Growth over 1 million cancels", growth(await trial("memoryOverCancels", address, { count: 1e6 })));
+    row(
+      "Growth with a stalled reader",
+      growth(await trial("memoryWithStalledReader", address, { seconds: 5 * SECONDS })),
+    );
+  },
+
+  async devices({ address }) {
+    heading("256 devices, each with", "Total URB/s", "Slowest ÷ median", "Fastest ÷ median");
+    for (const shape of [SHAPES[1], SHAPES[3]]) {
+      const each = await trial("devices", address, { count: 256, shape, seconds: 5 * SECONDS });
+      const total = each.reduce((sum, rate) => sum + rate);
+      row(nameOf(shape), figure(total), ratio([Math.min(...each)], each), ratio([Math.max(...each)], each));
+    }
+  },
+
+  async startup({ address }) {
+    const timed = (args: string[]) => async (): Promise<number> => {
+      const start = performance.now();
+      await succeed(Deno.execPath(), args);
+      return performance.now() - start;
+    };
+    const [bare, list] = await inTurn(3 * ROUNDS, [timed(["eval", "0"]), timed(cliArgs(`list ${address}`))]);
+    heading("Start to exit", "Median, ms");
+    row("`deno eval 0`", figure(median(bare)));
+    row("`list`", figure(median(list)));
+  },
+};
+
+function rates({ address, port, client }: Yardstick, shape: Shape, styles: StyleName[]): Promise<number[][]> {
+  return inTurn(ROUNDS, [
+    () => client([shape.direction, port, shape.size, shape.depth, SECONDS]),
+    ...styles.map((style) => () => trial("rate", address, { style, shape, seconds: SECONDS })),
+  ]);
+}
+
+function nameOf({ direction, size, depth }: Shape): string {
+  return `${size < 1024 ? `${size} B` : `${size >> 10} KiB`} ${direction.toUpperCase()}, ${depth} in flight`;
+}
+
+const chosen = Deno.args.length > 0 ? Deno.args : Object.keys(SECTIONS);
+const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown) {
+  console.error(`There is no section ${unknown}. Choose from ${Object.keys(SECTIONS).join(", ")}.`);
+  Deno.exit(2);
+}
+await using yardstick = await startYardstick();
+console.log(
+  `Deno ${Deno.version.deno}, ${navigator.hardwareConcurrency} cores. Medians of ${ROUNDS}, ± half the range.`,
+);
+for (const name of chosen) await SECTIONS[name](yardstick);
