@@ -4,7 +4,7 @@ const KEPT_CAPACITY = 4096;
 
 /** First in, first out, in constant time at any length. */
 export class Queue<T> {
-  #ring: (T | undefined)[] = new Array(MIN_CAPACITY).fill(undefined);
+  #ring: (T | undefined)[] = new Array(MIN_CAPACITY);
   #head = 0;
   #size = 0;
 
@@ -27,7 +27,7 @@ export class Queue<T> {
     this.#ring[this.#head] = undefined;
     this.#head = (this.#head + 1) & (this.#ring.length - 1);
     if (--this.#size === 0 && this.#ring.length > KEPT_CAPACITY) {
-      this.#ring = new Array(MIN_CAPACITY).fill(undefined);
+      this.#ring = new Array(MIN_CAPACITY);
       this.#head = 0;
     }
     return item;
@@ -40,7 +40,7 @@ export class Queue<T> {
 
   #grow(): void {
     const old = this.#ring;
-    this.#ring = new Array(old.length * 2).fill(undefined);
+    this.#ring = new Array(old.length * 2);
     for (let i = 0; i < old.length; i++) this.#ring[i] = old[(this.#head + i) & (old.length - 1)];
     this.#head = 0;
   }

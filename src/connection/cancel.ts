@@ -40,3 +40,8 @@ export class Cancel implements Framing {
     this.transfer = transfer;
   }
 }
+
+/** Not by `instanceof`, which walks the prototypes of every URB that is answered. */
+export function isCancel(entry: Transfer | Cancel): entry is Cancel {
+  return "target" in entry;
+}

@@ -2,7 +2,7 @@ import { Queue } from "../queue.ts";
 import { afterMicrotasks, startTimer } from "../timers.ts";
 import { Errno } from "../wire/errno.ts";
 import type { ReplyParser } from "../wire/reply_parser.ts";
-import { Cancel, type CancelBatch } from "./cancel.ts";
+import { Cancel, type CancelBatch, isCancel } from "./cancel.ts";
 import type { Outbox } from "./outbox.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import type { Transfer } from "./transfer.ts";
@@ -62,7 +62,7 @@ export class Canceller {
   onUnlinkReply(seqnum: number, errno: number): boolean {
     const cancel = this.#links.table.get(seqnum);
     if (cancel === undefined) return this.#forgotAnUnlink;
-    if (!(cancel instanceof Cancel) || cancel.seqnum !== seqnum) return false;
+    if (!isCancel(cancel) || cancel.seqnum !== seqnum) return false;
     this.#links.table.delete(seqnum);
     cancel.answered = true;
     // Android's server says "too late" with EINVAL.

@@ -8,12 +8,13 @@ import { getDescriptor } from "../usb/setup.ts";
 import { controlRead } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import { type Framing, type PacketReply, type ReplyHandler, ReplyParser } from "../wire/reply_parser.ts";
-import { Cancel } from "./cancel.ts";
+import { type Cancel, isCancel } from "./cancel.ts";
 import { Canceller } from "./canceller.ts";
 import { KeepAlive } from "./keep_alive.ts";
 import { Outbox } from "./outbox.ts";
 import { SequenceTable } from "./sequence_table.ts";
 import type { Transfer, TransferObserver } from "./transfer.ts";
+import { turnstile } from "./turnstile.ts";
 
 const READ_SIZE = 128 << 10;
 /** After a failed write, how long the replies that are already on their way get to be read. */
@@ -76,6 +77,7 @@ export class Connection implements ReplyHandler {
     this.#keepAlive = interval
       ? new KeepAlive({ interval, timeout, probe, giveUp: silent("a keep-alive") })
       : undefined;
+    turnstile.enter();
     void this.#receive();
   }
 
@@ -119,6 +121,7 @@ export class Connection implements ReplyHandler {
     if (this.#state !== "open") return;
     this.#state = "closing";
     this.#cause = cause;
+    turnstile.leave();
     this.#keepAlive?.stop();
     clearTimeout(this.#lastReadTimer);
     const unsent = this.#outbox.stop();
@@ -127,7 +130,7 @@ export class Connection implements ReplyHandler {
     queueMicrotask(() => {
       this.#state = "closed";
       for (const entry of [...this.#table.takeAll(), ...this.#canceller.stop(), ...unsent]) {
-        if (!(entry instanceof Cancel)) this.#finish(entry, entry.cancel?.errno ?? Errno.shutdown, 0, NO_BYTES);
+        if (!isCancel(entry)) this.#finish(entry, entry.cancel?.errno ?? Errno.shutdown, 0, NO_BYTES);
       }
       this.#closed.resolve(cause);
     });
@@ -135,7 +138,7 @@ export class Connection implements ReplyHandler {
 
   framingOf(seqnum: number): Framing | undefined {
     const entry = this.#table.get(seqnum);
-    return entry instanceof Cancel && entry.target !== seqnum ? undefined : entry;
+    return entry !== undefined && isCancel(entry) && entry.target !== seqnum ? undefined : entry;
   }
 
   onSubmitReply(seqnum: number, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
@@ -143,7 +146,7 @@ export class Connection implements ReplyHandler {
     // A late reply to a cancelled transfer, which was forgotten while the data was arriving.
     if (transfer === undefined) return;
     this.#table.delete(seqnum);
-    if (transfer instanceof Cancel) return;
+    if (isCancel(transfer)) return;
     if (transfer.cancel !== undefined) {
       this.#canceller.onSubmitReply(transfer.cancel);
       // Some servers confirm a cancel this way.
@@ -188,6 +191,10 @@ export class Connection implements ReplyHandler {
         if (this.#state !== "open") return;
         this.#keepAlive?.heard();
         this.#parser.push(view, size);
+        // One microtask for the code that awaited these replies, and one for the outbox to write what it submits. Starting
+        // the next read first would keep the server waiting.
+        await undefined;
+        await turnstile.pass();
       }
     } catch (error) {
       if (error instanceof UsbipError) this.#fail(error.code, error.message);

@@ -8,7 +8,7 @@ const MIN_SLOTS = 256;
  */
 export class SequenceTable<T> {
   #numbers = new Int32Array(MIN_SLOTS);
-  #entries: (T | undefined)[] = new Array(MIN_SLOTS).fill(undefined);
+  #entries: (T | undefined)[] = new Array(MIN_SLOTS);
   #mask = MIN_SLOTS - 1;
   #size = 0;
   #last: number;
@@ -68,7 +68,7 @@ export class SequenceTable<T> {
 
   #allocate(slots: number): void {
     this.#numbers = new Int32Array(slots);
-    this.#entries = new Array(slots).fill(undefined);
+    this.#entries = new Array(slots);
     this.#mask = slots - 1;
   }
 }
