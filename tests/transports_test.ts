@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Anchor, attach, listDevices, type Server } from "../mod.ts";
+import { Anchor, attach, listDevices, type Server, type TlsOptions } from "../mod.ts";
 import { loopbackDevice, serve } from "../src/testing/mod.ts";
 import { fence, noise, queueReads, statuses } from "./support/data.ts";
 import { pem, tlsProxy } from "./support/tls_proxy.ts";
@@ -49,6 +49,32 @@ Deno.test("TLS to a plain port, and half a client certificate, are explained", a
   const address = { hostname: "localhost", port: server.port };
   await assert.rejects(listDevices({ ...address, tls: true }), /TLS handshake failed/);
   await assert.rejects(listDevices({ ...address, tls: { cert: pem("client.pem") } }), /both tls.cert and tls.key/);
+});
+
+Deno.test("PEM is taken with any line ends, and a damaged or mismatched one is refused by name", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using proxy = await tlsProxy(server.port, { requestCert: true });
+  const list = (tls: TlsOptions) => listDevices({ hostname: "localhost", port: proxy.port, tls });
+  for (const lineEnd of ["\r", "\r\n", " \n  "]) {
+    const saved = (name: string) => `\ufeff${pem(name).replaceAll("\n", lineEnd)}`;
+    const tls = {
+      caCerts: [saved("client.pem") + saved("ca.pem")],
+      cert: saved("client.pem"),
+      key: saved("client.key"),
+    };
+    assert.equal((await list(tls)).length, 1);
+  }
+  const [cert, key] = [pem("client.pem"), pem("client.key")];
+  for (
+    const [tls, message] of [
+      [{ caCerts: [caCerts[0].slice(0, 200)] }, /authority cannot be used/],
+      [{ caCerts: [caCerts[0].replace("MII", "M!I")] }, /authority cannot be used/],
+      [{ caCerts: ["ca.pem"] }, /authority.*no certificate/],
+      [{ caCerts, cert: key, key: cert }, /client certificate.*no certificate/],
+      [{ caCerts, cert, key: cert }, /client key cannot be used/],
+      [{ caCerts, cert, key: pem("server.key") }, /client key.*another certificate/],
+    ] as const
+  ) await assert.rejects(list(tls), { code: "invalid", message });
 });
 
 Deno.test("a transport of one's own may be a connection, or a pair of streams", async () => {

@@ -110,7 +110,7 @@ function selectorOf(call: Call): Selector {
 
 function readPem(name: string, path: string): string {
   const text = onFile(name, path, "read", () => Deno.readTextFileSync(path));
-  if (text.includes("-----BEGIN ")) return text.replace(/^\ufeff/, "");
+  if (text.includes("-----BEGIN ")) return text;
   throw invalid(`${name} ${path} is not PEM text. Convert it with openssl, and save it as UTF-8.`);
 }
 

@@ -5,15 +5,17 @@ import { connect, type TLSSocket } from "node:tls";
 import { messageOf, UsbipError } from "../errors.ts";
 import { Queue } from "../queue.ts";
 import { abortable } from "../timers.ts";
+import { checkPem } from "./pem.ts";
 import type { TlsOptions } from "./server.ts";
 import { readFromChunks, type Transport } from "./transport.ts";
 
 export async function openTls(
-  { hostname, port }: { hostname: string; port: number },
+  { hostname: host, port }: { hostname: string; port: number },
   options: TlsOptions,
   signal: AbortSignal,
 ): Promise<Transport> {
-  const socket = startSocket(hostname, port, options);
+  const servername = isIP(host) ? undefined : host;
+  const socket = connect({ host, port, servername, ...checkPem(options), rejectUnauthorized: true }).setNoDelay(true);
   const transport = fromSocket(socket);
   let connected = false;
   socket.once("connect", () => connected = true);
@@ -26,17 +28,6 @@ export async function openTls(
   } catch (cause) {
     socket.destroy();
     throw connected && !signal.aborted ? handshakeError(cause) : cause;
-  }
-}
-
-function startSocket(host: string, port: number, { caCerts, cert, key }: TlsOptions): TLSSocket {
-  const servername = isIP(host) ? undefined : host;
-  try {
-    return connect({ host, port, servername, ca: caCerts && [...caCerts], cert, key, rejectUnauthorized: true })
-      .setNoDelay(true);
-  } catch (cause) {
-    if (cause instanceof Deno.errors.NotCapable) throw cause;
-    throw new UsbipError("invalid", `the TLS options cannot be used (${messageOf(cause)}). Give PEM text.`, { cause });
   }
 }
 
