@@ -64,6 +64,7 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   submit(device: Device, request: UrbRequest): Urb {
     if (this.#poisoned) throw new UsbipError("poisoned", "The anchor is poisoned. Call unpoison() to use it again.");
     if (this.#lock) throw new UsbipError("locked", "The anchor's URBs are being killed. Await that, then submit.");
+    if (device?.submit === undefined) throw invalid(`Anchor.submit takes a device first, not ${quoted(device)}.`);
     const urb = device.submit(request) as TrackedUrb;
     this.#urbs.add(urb);
     return urb;

@@ -1,5 +1,5 @@
 import { Capture } from "./capture/capture.ts";
-import { checkDuration, checkInteger, checkSignal } from "./checks.ts";
+import { checkDuration, checkInteger, checkOptions, checkSignal } from "./checks.ts";
 import { CutShortError } from "./connection/handshake.ts";
 import type { Device } from "./device.ts";
 import { hasCode, inContext, TransferError, UsbipError } from "./errors.ts";
@@ -58,7 +58,7 @@ export interface AttachOptions {
  */
 export async function attach(server: Server, selector: Selector, options: AttachOptions = {}): Promise<Device> {
   const context = `Cannot attach ${checkSelector(selector)} on ${serverName(server)}`;
-  const { signal, timeout = DEFAULT_TIMEOUT, wait = false, configuration, keepAlive } = options;
+  const { signal, timeout = DEFAULT_TIMEOUT, wait = false, configuration, keepAlive } = checkOptions(options);
   const { cancelTimeout = DEFAULT_CANCEL_TIMEOUT, maxTransferSize = DEFAULT_TRANSFER_SIZE } = options;
   const { busyTimeout = DEFAULT_BUSY_TIMEOUT } = options;
   checkSignal(signal);
@@ -78,8 +78,12 @@ export async function attach(server: Server, selector: Selector, options: Attach
     observerFor: (info) => capture?.observerFor(info),
     released: (device) => device === attached ? capture?.close() : undefined,
   });
-  const attempt = async (limit: AbortSignal): Promise<Device> =>
-    attached = await configure(await finder.find(selector, limit), configuration, limit);
+  const attempt = async (limit: AbortSignal): Promise<Device> => {
+    const device = attached = await configure(await finder.find(selector, limit), configuration, limit);
+    // It may have been released already, if its connection ended just behind the last reply.
+    device.closed.then(() => capture?.close());
+    return device;
+  };
   try {
     return await (wait ? keepTrying : rideOutReset)(attempt, { signal, timeout, busyTimeout });
   } catch (error) {

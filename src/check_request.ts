@@ -84,9 +84,11 @@ function lengthOfIn({ length, buffer, data, packets }: UrbRequest, implied?: num
   return wanted === undefined ? room : checkInteger("the length within buffer", wanted, 0, room);
 }
 
-function lengthOfOut({ length, buffer, data }: UrbRequest): number {
+function lengthOfOut({ length, buffer, data, setup }: UrbRequest): number {
   const size = data === undefined ? 0 : checkBytes("data", data).length;
-  if (buffer === undefined && (length === undefined || length === size)) return size;
+  // A read of 0 bytes that names the wrong endpoint must not send an empty packet.
+  const agrees = length === undefined || (length === size && (data !== undefined || setup !== undefined));
+  if (buffer === undefined && agrees) return size;
   throw invalid("the direction is OUT (bit 7 is clear), which takes data, not length or buffer.");
 }
 

@@ -39,6 +39,12 @@ export function checkDuration(name: string, value: unknown): number {
   throw invalid(`${name} must be from 0 to ${MAX_DELAY} milliseconds, or Infinity, not ${quoted(value)}.`);
 }
 
+/** Returns `options` if it is an object. A bare timeout or signal in its place must not be ignored. */
+export function checkOptions<T extends object>(options: T): T {
+  if (typeof options === "object" && options !== null && !(options instanceof AbortSignal)) return options;
+  throw invalid(`The options must be an object, such as { timeout: 1000 } or { signal }, not ${quoted(options)}.`);
+}
+
 /** Refuses a signal option that is no `AbortSignal`. */
 export function checkSignal(signal: unknown): void {
   if (signal === undefined || signal instanceof AbortSignal) return;

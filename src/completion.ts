@@ -1,4 +1,3 @@
-import { NO_BYTES } from "./bytes.ts";
 import { IN } from "./usb/setup.ts";
 import { Flag, type Submission } from "./wire/commands.ts";
 import { Errno } from "./wire/errno.ts";
@@ -66,7 +65,7 @@ export function withPackets(whole: Completion, lengths: readonly number[], repli
   if (replies === undefined) return { ...whole, packets: lengths.map(() => whole) };
   let at = 0;
   const packets = replies.map(({ errno, actualLength }) => {
-    const data = whole.data.length === 0 ? NO_BYTES : whole.data.subarray(at, at += actualLength);
+    const data = whole.data.length === 0 ? whole.data : whole.data.subarray(at, at += actualLength);
     return { status: statusOf(errno), errno, data, actualLength };
   });
   return { ...whole, packets };

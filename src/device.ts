@@ -1,11 +1,13 @@
 import { checkRequest, type RequestRules } from "./check_request.ts";
-import { checkInteger, invalid, quoted } from "./checks.ts";
+import { checkInteger, checkOptions, invalid, quoted } from "./checks.ts";
 import type { Completion } from "./completion.ts";
 import type { Connection } from "./connection/connection.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
 import { inContext, type UsbipError } from "./errors.ts";
+import { Lane } from "./lane.ts";
 import { DEFAULT_TIMEOUT, MAX_PENDING_URBS } from "./limits.ts";
 import { type Descriptors, StringReader } from "./read_descriptors.ts";
+import { transferInPieces } from "./split_transfer.ts";
 import {
   type ReadableOptions,
   readableStream,
@@ -15,7 +17,7 @@ import {
 } from "./streams.ts";
 import { endpointName } from "./text.ts";
 import { TrackedUrb } from "./tracked_urb.ts";
-import { type Channel, transfer, transferInPieces, type TransferOptions } from "./transfers.ts";
+import { type Channel, transfer, type TransferOptions } from "./transfers.ts";
 import type { Urb, UrbRequest } from "./urb.ts";
 import type {
   AlternateDescriptor,
@@ -63,6 +65,8 @@ export class Device implements AsyncDisposable {
   readonly #rules: RequestRules;
   readonly #channel: Channel;
   readonly #strings = new StringReader();
+  /** By address, for the endpoints that have had a call in pieces. */
+  readonly #lanes = new Map<number, Lane>();
 
   /**
    * Use `attach`.
@@ -74,9 +78,12 @@ export class Device implements AsyncDisposable {
     this.configurations = configurations;
     this.closed = closed;
     this.#connection = connection;
-    this.#table = new EndpointTable(configurations, info.speed);
-    this.#rules = { endpoints: this.#table, maxTransferSize, isVudc: info.busId.startsWith("usbip-vudc") };
-    this.#channel = { device: this, name: connection.name, cause: () => connection.cause };
+    const isVudc = info.busId.startsWith("usbip-vudc");
+    const isLinuxHost = info.path.startsWith("/sys/devices/") && !isVudc;
+    this.#table = new EndpointTable(configurations, info.speed, isLinuxHost);
+    this.#rules = { endpoints: this.#table, maxTransferSize, isVudc };
+    this.#channel = { device: this, name: connection.name, cause: () => connection.cause, closeListeners: new Set() };
+    connection.closed.then(() => this.#channel.closeListeners.forEach((listener) => listener(connection.refusal())));
   }
 
   /** The configuration that this client has selected, if any. */
@@ -111,6 +118,7 @@ export class Device implements AsyncDisposable {
     const urb = new TrackedUrb(this.#connection, submission, change ? this.#following(change, onComplete) : onComplete);
     this.#connection.submit(urb);
     if (change) this.#table.begin(change);
+    if (submission.setup && timeout !== undefined && timeout !== Infinity) this.#connection.allowTimeFor(urb);
     if (signal !== undefined || timeout !== undefined) urb.watch(signal, timeout);
     return urb;
   }
@@ -120,11 +128,7 @@ export class Device implements AsyncDisposable {
    * More than `maxTransferSize` is read in pieces, and an error's completion holds what had come before it.
    */
   async read(endpoint: number, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
-    const fits = !(length > this.#rules.maxTransferSize && Number.isSafeInteger(length));
-    const done = fits
-      ? transfer(this.#channel, { endpoint, length }, options)
-      : transferInPieces(this.#channel, this.#split(endpoint, length, (_, length) => ({ endpoint, length })), options);
-    return (await done).data;
+    return (await this.#move({ endpoint, length }, Number.isSafeInteger(length) ? length : 0, options)).data;
   }
 
   /**
@@ -132,11 +136,8 @@ export class Device implements AsyncDisposable {
    * More than `maxTransferSize` is written in pieces, and an error's completion counts what had gone before it.
    */
   async write(endpoint: number, data: Uint8Array, options: TransferOptions = {}): Promise<number> {
-    const piece = (at: number, length: number): UrbRequest => ({ endpoint, data: data.subarray(at, at + length) });
-    const done = data instanceof Uint8Array && data.length > this.#rules.maxTransferSize
-      ? transferInPieces(this.#channel, this.#split(endpoint, data.length, piece), options)
-      : transfer(this.#channel, { endpoint, data: data ?? null }, options);
-    return (await done).actualLength;
+    const total = data instanceof Uint8Array ? data.length : 0;
+    return (await this.#move({ endpoint, data: data ?? null }, total, options)).actualLength;
   }
 
   /** Makes a control request that reads up to `length` bytes. */
@@ -155,15 +156,15 @@ export class Device implements AsyncDisposable {
    * before an error. Cancelling drains the transfers in flight, discards their data, and resolves when I/O has ceased.
    */
   readable(endpoint: number, options: ReadableOptions = {}): ReadableStream<Uint8Array> {
-    return readableStream(this.#channel, this.#streamShape(endpoint, "in", options));
+    return readableStream(this.#channel, this.#streamShape(endpoint, "in", checkOptions(options)));
   }
 
   /**
    * Streams to a bulk or interrupt OUT endpoint. Each chunk is one transfer; an empty one sends an empty packet.
    * A write resolves once its chunk is in flight, and `close` once all have arrived. Aborting drains them first.
    */
-  writable(endpoint: number, { depth }: WritableOptions = {}): WritableStream<Uint8Array> {
-    return writableStream(this.#channel, this.#streamShape(endpoint, "out", { depth }));
+  writable(endpoint: number, options: WritableOptions = {}): WritableStream<Uint8Array> {
+    return writableStream(this.#channel, this.#streamShape(endpoint, "out", checkOptions(options)));
   }
 
   /**
@@ -173,7 +174,7 @@ export class Device implements AsyncDisposable {
   async getString(index: number, options: TransferOptions & { languageId?: number } = {}): Promise<string | undefined> {
     checkInteger("A string index", index, 0, 0xff);
     const read = (setup: Setup, length: number): Promise<Uint8Array> => this.controlIn(setup, length, bounded(options));
-    return await this.#strings.read(read, index, options.languageId);
+    return await this.#strings.read(read, index, checkOptions(options).languageId);
   }
 
   /** Selects a configuration, or none with 0. The server ends every URB but those of endpoint 0: kill them first. */
@@ -219,9 +220,14 @@ export class Device implements AsyncDisposable {
     };
   }
 
-  *#split(endpoint: number, total: number, piece: (at: number, length: number) => UrbRequest): Generator<UrbRequest> {
-    const size = this.#checked(() => this.#largestPiece(endpoint));
-    for (let at = 0; at < total; at += size) yield piece(at, Math.min(size, total - at));
+  /** A read or a write of `total` bytes. It keeps its place among the endpoint's others, however it is cut. */
+  #move(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
+    const fits = total <= this.#rules.maxTransferSize;
+    if (fits && !this.#lanes.get(request.endpoint)?.held) return transfer(this.#channel, request, options);
+    const size = fits ? Infinity : this.#checked(() => this.#largestPiece(request.endpoint));
+    const lane = this.#lanes.get(request.endpoint) ?? new Lane();
+    this.#lanes.set(request.endpoint, lane);
+    return transferInPieces(this.#channel, { request, total, size, lane }, options);
   }
 
   /** In whole packets, since a short one would end the transfer for the device. */
@@ -264,5 +270,5 @@ export class Device implements AsyncDisposable {
 
 /** A standard request that goes unanswered must not hang its caller. */
 function bounded(options: TransferOptions = {}): TransferOptions {
-  return { ...options, timeout: options.timeout ?? DEFAULT_TIMEOUT };
+  return { ...options, timeout: checkOptions(options).timeout ?? DEFAULT_TIMEOUT };
 }

@@ -26,6 +26,8 @@ export type Change =
 export class EndpointTable {
   readonly #configurations: readonly ConfigurationDescriptor[];
   readonly #speed: Speed;
+  /** Whether the server ignores the endpoints beyond an interface's bNumEndpoints, as Linux does. */
+  readonly #believesCounts: boolean;
   readonly #changes = new Set<Change>();
   /** By interface number. */
   readonly #settings = new Map<number, AlternateDescriptor>();
@@ -34,9 +36,10 @@ export class EndpointTable {
   /** By address. */
   readonly #pipes: (Pipe | undefined)[] = new Array(0x90).fill(undefined);
 
-  constructor(configurations: readonly ConfigurationDescriptor[], speed: Speed) {
+  constructor(configurations: readonly ConfigurationDescriptor[], speed: Speed, believesCounts: boolean) {
     this.#configurations = configurations;
     this.#speed = speed;
+    this.#believesCounts = believesCounts;
   }
 
   get configuration(): ConfigurationDescriptor | undefined {
@@ -97,11 +100,17 @@ export class EndpointTable {
   }
 
   #rebuild(): void {
-    this.#endpoints = this.settings.filter(({ number }) => !this.#isChanging(number)).flatMap((s) => s.endpoints);
+    this.#endpoints = this.settings.filter(({ number }) => !this.#isChanging(number)).flatMap((s) =>
+      this.#enabledBy(s)
+    );
     this.#pipes.fill(undefined);
     for (const endpoint of this.#endpoints) {
       if (endpoint.maxPacketSize > 0) this.#pipes[endpoint.address] ??= pipeOf(endpoint, this.#speed);
     }
+  }
+
+  #enabledBy({ endpoints, endpointCount }: AlternateDescriptor): readonly EndpointDescriptor[] {
+    return this.#believesCounts ? endpoints.slice(0, endpointCount) : endpoints;
   }
 
   /** With no interface number: whether the configuration is. */
@@ -137,14 +146,16 @@ export class EndpointTable {
     const unready = this.#explainUnconfigured();
     if (unready) return unready;
 
-    const owner = this.#configuration!.interfaces.flatMap(({ alternates }) => alternates)
-      .find(({ endpoints }) =>
-        endpoints.some((endpoint) => endpoint.address === address && endpoint.maxPacketSize > 0)
-      );
+    const isIt = (endpoint: EndpointDescriptor): boolean => endpoint.address === address && endpoint.maxPacketSize > 0;
+    const settings = this.#configuration!.interfaces.flatMap(({ alternates }) => alternates);
+    const owner = settings.find((setting) => this.#enabledBy(setting).some(isIt));
     if (owner && this.#isChanging(owner.number)) {
       return invalid(`the interface of ${name} is being changed. Await that.`);
     }
     if (owner) return invalid(`${name} is not active. Call setInterface(${owner.number}, ${owner.alternate}) first.`);
+    if (settings.some(({ endpoints }) => endpoints.some(isIt))) {
+      return invalid(`Linux ignores ${name}, since the bNumEndpoints of its interface is too low. Mend the firmware.`);
+    }
     const active = this.#endpoints.map((endpoint) => endpoint.address);
     if (active.includes(address)) return invalid(`${name} has a packet size of 0, and can carry nothing.`);
     return invalid(`there is no ${name} (it has ${listed(active.map(endpointName))}).`);

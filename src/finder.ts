@@ -2,7 +2,7 @@ import { Connection, type ConnectionOptions } from "./connection/connection.ts";
 import { requestImport, requestList } from "./connection/handshake.ts";
 import type { TransferObserver } from "./connection/transfer.ts";
 import { Device } from "./device.ts";
-import { hasCode, UsbipError } from "./errors.ts";
+import { hasCode, TransferError, UsbipError } from "./errors.ts";
 import { readDescriptors } from "./read_descriptors.ts";
 import { isSameDevice } from "./same_device.ts";
 import { type DeviceFilter, matchesIds, type Selector } from "./selector.ts";
@@ -10,6 +10,11 @@ import { listed, usbId } from "./text.ts";
 import { abortable } from "./timers.ts";
 import { type Server, serverName } from "./transport/server.ts";
 import { deviceIdOf, type ExportedDevice, ImportStatus } from "./wire/operations.ts";
+
+/** Well within the time for an attach, so that one mute device does not hide the others. */
+const SERIAL_TIMEOUT = 3000;
+/** Milliseconds before a second look at a device whose serial number could not be read, or was another. */
+const FIRST_SPAN = { unread: 1000, other: 30_000 };
 
 /** How a {@linkcode Finder} sets up the devices that it imports. */
 export interface ImportOptions extends Pick<ConnectionOptions, "cancelTimeout" | "keepAlive"> {
@@ -22,12 +27,22 @@ export interface ImportOptions extends Pick<ConnectionOptions, "cancelTimeout" |
 /** A device that a filter did not find in the list. Linux leaves one out while it resets it, so this may soon pass. */
 export class UnlistedError extends UsbipError {}
 
+/**
+ * A device that did not give the serial number. Looking again resets it again, so that is done ever more seldom. It is
+ * done all the same, since a restarted server or a reflashed device may give an equal record.
+ */
+interface Verdict {
+  readonly info: ExportedDevice;
+  readonly span: number;
+  readonly until: number;
+}
+
 /** Finds and imports the device that a selector names. An error's message is a reason, to be put in context. */
 export class Finder {
   readonly #server: Server;
   readonly #options: ImportOptions;
-  /** Devices found to have another serial number. Looking again would reset them again. */
-  readonly #ruledOut: ExportedDevice[] = [];
+  /** By bus id. */
+  readonly #ruledOut = new Map<string, Verdict>();
 
   constructor(server: Server, options: ImportOptions) {
     this.#server = server;
@@ -37,9 +52,13 @@ export class Finder {
   /** One attempt. The device comes with its descriptors read, and not yet configured. */
   async find(selector: Selector, signal: AbortSignal): Promise<Device> {
     if (typeof selector === "string") return await this.#import(selector, signal);
-    const exported = await requestList(this.#server, signal);
+    const exported = await requestList(this.#server, signal).catch((error) => {
+      // The server may come back with other devices.
+      this.#ruledOut.clear();
+      throw error;
+    });
     const candidates = exported.filter((entry) =>
-      matchesIds(selector, entry) && !this.#ruledOut.some((other) => isSameDevice(entry, other))
+      matchesIds(selector, entry) && (this.#verdictOn(entry)?.until ?? 0) <= performance.now()
     );
     if (selector.serialNumber === undefined && candidates.length > 1) throw ambiguous(candidates);
     const matches = await this.#importMatches(candidates, selector, signal);
@@ -54,22 +73,44 @@ export class Finder {
   }
 
   async #importMatches(candidates: ExportedDevice[], filter: DeviceFilter, signal: AbortSignal): Promise<Device[]> {
-    const held: Device[] = [];
+    const matches: Device[] = [];
     let refusal: UsbipError | undefined;
-    for (const candidate of candidates) {
+    for (const { busId } of candidates) {
+      let device: Device | undefined;
       try {
-        held.push(await this.#import(candidate.busId, signal));
-        if (await isMatch(held.at(-1)!, filter, signal)) continue;
-        this.#ruledOut.push(held.at(-1)!.info);
-        await held.pop()!.close();
+        device = await this.#import(busId, signal);
+        if (await this.#isMatch(device, filter, signal)) matches.push(device);
+        else await device.close();
       } catch (error) {
+        await device?.close();
         // Another candidate may still be the one.
-        if (hasCode(error, "busy", "not-found", "refused")) refusal ??= error;
-        else throw await closeAll(held).then(() => error);
+        if (hasCode(error, "busy", "not-found", "refused", "closed", "transfer") && !signal.aborted) refusal ??= error;
+        else throw await closeAll(matches).then(() => error);
       }
     }
-    if (held.length === 0 && refusal) throw refusal;
-    return held;
+    if (matches.length === 0 && refusal) throw refusal;
+    return matches;
+  }
+
+  /** By the import's own record, since the bus id may have passed to another device after the listing. */
+  async #isMatch(device: Device, filter: DeviceFilter, signal: AbortSignal): Promise<boolean> {
+    const { info, descriptor: { serialNumberIndex } } = device;
+    if (!matchesIds(filter, info)) return false;
+    if (filter.serialNumber === undefined) return true;
+    const serialNumber = await abortable(device.getString(serialNumberIndex, { timeout: SERIAL_TIMEOUT }), signal)
+      .catch((error) => {
+        if (!(error instanceof TransferError && error.completion.status === "timeout")) throw error;
+      });
+    if (serialNumber === filter.serialNumber) return true;
+    const isUnread = serialNumber === undefined && serialNumberIndex !== 0;
+    const span = Math.max(2 * (this.#verdictOn(info)?.span ?? 0), FIRST_SPAN[isUnread ? "unread" : "other"]);
+    this.#ruledOut.set(info.busId, { info, span, until: performance.now() + span });
+    return false;
+  }
+
+  #verdictOn(record: ExportedDevice): Verdict | undefined {
+    const verdict = this.#ruledOut.get(record.busId);
+    return verdict && isSameDevice(verdict.info, record) ? verdict : undefined;
   }
 
   async #import(busId: string, signal: AbortSignal): Promise<Device> {
@@ -109,13 +150,6 @@ export class Finder {
     const advice = "Check that the device is exported and free, and see the server's log.";
     return new UsbipError("refused", `the server refused the import (status ${status}). ${advice}`);
   }
-}
-
-/** By the import's own record, since the bus id may have passed to another device after the listing. */
-async function isMatch(device: Device, filter: DeviceFilter, signal: AbortSignal): Promise<boolean> {
-  if (!matchesIds(filter, device.info)) return false;
-  if (filter.serialNumber === undefined) return true;
-  return await abortable(device.getString(device.descriptor.serialNumberIndex), signal) === filter.serialNumber;
 }
 
 function ambiguous(devices: ExportedDevice[]): UsbipError {

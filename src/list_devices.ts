@@ -1,4 +1,4 @@
-import { checkDuration, checkSignal } from "./checks.ts";
+import { checkDuration, checkOptions, checkSignal } from "./checks.ts";
 import { requestList } from "./connection/handshake.ts";
 import { inContext, UsbipError } from "./errors.ts";
 import { DEFAULT_TIMEOUT } from "./limits.ts";
@@ -29,7 +29,7 @@ export interface ListOptions {
  * ```
  */
 export async function listDevices(server: Server, options: ListOptions = {}): Promise<ExportedDevice[]> {
-  const { signal, timeout = DEFAULT_TIMEOUT } = options;
+  const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
   const context = `Cannot list the devices on ${serverName(server)}`;
   checkSignal(signal);
   checkDuration("timeout", timeout);

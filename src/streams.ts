@@ -1,8 +1,10 @@
 import { Anchor } from "./anchor.ts";
+import { concat } from "./bytes.ts";
 import { checkBytes } from "./checks.ts";
 import type { Completion } from "./completion.ts";
 import { Queue } from "./queue.ts";
 import { type Channel, transferError } from "./transfers.ts";
+import { Errno } from "./wire/errno.ts";
 
 /** Options of `Device.readable`. */
 export interface ReadableOptions {
@@ -40,11 +42,14 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
   let controller: ReadableStreamDefaultController<Uint8Array>;
   let wanted = false;
   let stopping: Promise<void> | undefined;
-  let failure: unknown;
+  /** The first failure in time, which is the one to report. */
+  let failed: Completion | undefined;
+  let refusal: unknown;
+  /** Set once a failed transfer has been read. Later chunks follow a gap, so they go into the error instead. */
+  let stranded: Uint8Array[] | undefined;
 
-  /** What arrives while the anchor drains is still delivered, ahead of any error. */
-  function stop(error?: unknown): Promise<void> {
-    failure ??= error;
+  /** What arrives while the anchor drains is still delivered. */
+  function stop(): Promise<void> {
     return stopping ??= anchor.drain();
   }
 
@@ -59,31 +64,37 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
         });
         slots.push(slot);
       }
-    } catch (refusal) {
-      void stop(refusal);
+    } catch (error) {
+      refusal = error;
+      void stop();
     }
   }
 
   function receive(slot: Slot, completion: Completion): void {
     slot.completion = completion;
-    if (completion.status !== "ok" && !stopping) void stop(transferError(channel, { endpoint }, completion));
+    if (completion.status !== "ok") {
+      failed ??= completion;
+      void stop();
+    }
     deliver();
   }
 
   function deliver(): void {
-    for (
-      let head = slots.peek()?.completion;
-      head && (wanted || head.data.length === 0);
-      head = slots.peek()?.completion
-    ) {
+    for (let head; (head = slots.peek()?.completion) && (wanted || head.data.length === 0);) {
       slots.shift();
+      if (stranded) {
+        stranded.push(head.data);
+        continue;
+      }
+      if (head.status !== "ok") stranded = [];
       if (head.data.length === 0) continue;
       wanted = false;
       controller.enqueue(head.data);
     }
     refill();
     // Only for a waiting reader: an error throws away whatever the stream itself has queued.
-    if (wanted && stopping && slots.size === 0) controller.error(failure);
+    if (!wanted || !stopping || slots.size > 0) return;
+    controller.error(failed ? transferError(channel, { endpoint }, { ...failed, data: concat(stranded!) }) : refusal);
   }
 
   return new ReadableStream({
@@ -110,6 +121,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
 
   /** The stream reports an error only once its I/O has ceased. */
   function stop(error: unknown): void {
+    channel.closeListeners.delete(stop);
     failure ??= { error, stopped: anchor.drain().then(() => controller.error(error)) };
     wake?.();
   }
@@ -119,7 +131,11 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
     throw failure!.error;
   }
 
-  function onComplete(completion: Completion): void {
+  function receive(completion: Completion, length: number): void {
+    // The chunks behind it are in flight already, so the rest of a chunk cannot be sent again.
+    if (completion.status === "ok" && completion.actualLength < length) {
+      completion = { ...completion, status: "short", errno: Errno.short };
+    }
     if (completion.status !== "ok" && !failure) stop(transferError(channel, { endpoint }, completion));
     wake?.();
   }
@@ -127,6 +143,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
   return new WritableStream({
     start(given) {
       controller = given;
+      channel.closeListeners.add(stop);
       controller.signal.addEventListener("abort", () => stop(controller.signal.reason));
     },
     async write(chunk) {
@@ -138,7 +155,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
           if (failure) break;
           // A copy, since the writer may reuse its chunk as soon as this write resolves.
           const data = new Uint8Array(chunk.subarray(at, at += size));
-          anchor.submit(channel.device, { endpoint, data, onComplete });
+          anchor.submit(channel.device, { endpoint, data, onComplete: (done) => receive(done, data.length) });
         } while (at < chunk.length);
       } catch (refusal) {
         stop(refusal);
@@ -146,6 +163,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
       if (failure) await throwFailure();
     },
     async close() {
+      channel.closeListeners.delete(stop);
       await anchor.waitEmpty();
       if (failure) await throwFailure();
     },

@@ -1,6 +1,6 @@
+import { NO_DATA } from "./bytes.ts";
 import { type Completion, statusOf, succeeded, withPackets } from "./completion.ts";
 import type { Cancel } from "./connection/cancel.ts";
-import type { Connection } from "./connection/connection.ts";
 import type { Transfer } from "./connection/transfer.ts";
 import { hasCode } from "./errors.ts";
 import { unlinkOnAbort } from "./signals.ts";
@@ -8,10 +8,17 @@ import { startTimer } from "./timers.ts";
 import { Urb, type UrbRequest } from "./urb.ts";
 import type { UrbList } from "./urb_list.ts";
 import type { Pipe } from "./usb/pipe.ts";
-import type { Setup } from "./usb/setup.ts";
+import { IN, type Setup } from "./usb/setup.ts";
 import type { Submission } from "./wire/commands.ts";
 import { Errno } from "./wire/errno.ts";
 import type { PacketReply } from "./wire/reply_parser.ts";
+
+/** Where a URB is pending: normally its connection. */
+export interface Carrier {
+  /** Whether the transfers that finish now do so because the connection has ended. */
+  readonly ended: boolean;
+  cancel(transfer: Transfer, errno: number): void;
+}
 
 /** The one object behind a {@linkcode Urb}: the connection's transfer and the link in an anchor's list as well. */
 export class TrackedUrb extends Urb implements Transfer {
@@ -29,14 +36,14 @@ export class TrackedUrb extends Urb implements Transfer {
   older: TrackedUrb | undefined;
   newer: TrackedUrb | undefined;
 
-  readonly #connection: Connection;
+  readonly #carrier: Carrier;
   readonly #onComplete: UrbRequest["onComplete"];
   #completion: Completion | undefined;
   #done: Promise<Completion> | undefined;
   #resolve: ((completion: Completion) => void) | undefined;
   #unwatch: (() => void) | undefined;
 
-  constructor(connection: Connection, submission: Submission, onComplete: UrbRequest["onComplete"]) {
+  constructor(carrier: Carrier, submission: Submission, onComplete: UrbRequest["onComplete"]) {
     super();
     this.pipe = submission.pipe;
     this.flags = submission.flags;
@@ -44,7 +51,7 @@ export class TrackedUrb extends Urb implements Transfer {
     this.setup = submission.setup;
     this.packets = submission.packets;
     this.buffer = submission.buffer;
-    this.#connection = connection;
+    this.#carrier = carrier;
     this.#onComplete = onComplete;
   }
 
@@ -69,7 +76,7 @@ export class TrackedUrb extends Urb implements Transfer {
   }
 
   cancelAs(errno: number): void {
-    if (this.#completion === undefined) this.#connection.cancel(this, errno);
+    if (this.#completion === undefined) this.#carrier.cancel(this, errno);
   }
 
   /** Starts the timer and the listener that the request asked for. */
@@ -95,7 +102,9 @@ export class TrackedUrb extends Urb implements Transfer {
   }
 
   #describe(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): Completion {
-    const status = errno === Errno.shutdown && this.#connection.ended ? "disconnected" : statusOf(errno);
+    const status = errno === Errno.shutdown && this.#carrier.ended ? "disconnected" : statusOf(errno);
+    // A reader may transfer its data to a worker, and can do so only once with an array that is shared.
+    if (data === NO_DATA && this.pipe.address & IN && this.buffer === undefined) data = new Uint8Array();
     const whole: Completion = { status, errno, data, actualLength };
     return this.packets === undefined ? whole : withPackets(whole, this.packets, packets);
   }

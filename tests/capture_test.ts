@@ -4,6 +4,7 @@ import { Buffer } from "node:buffer";
 import { attach, type UsbipError } from "../mod.ts";
 import { serve, sourceSinkDevice } from "../src/testing/mod.ts";
 import { pattern } from "./support/data.ts";
+import { Peer } from "./support/scripted_server.ts";
 
 function eventsOf(chunks: Uint8Array[]) {
   const file = Buffer.concat(chunks);
@@ -35,6 +36,20 @@ Deno.test("a capture pairs every submit with a completion, and is closed with th
   const ids = (kind: string) => events.filter((event) => event.kind === kind).map(({ id }) => id);
   assert.deepEqual([closed, ids("S"), ids("C")], [true, [1, 2, 3, 4, 5, 6], [1, 2, 3, 4, 5, 6]]);
   assert.deepEqual(events.at(-3)!.data, pattern(1024));
+});
+
+Deno.test("a capture is closed if the connection ends just behind the last reply of the attach", async () => {
+  const peer = new Peer();
+  const { write } = peer.transport;
+  peer.transport.write = async (data) => {
+    const isSetConfiguration = data[41] === 9;
+    const count = await write(data);
+    if (isSetConfiguration) peer.end();
+    return count;
+  };
+  const closed = Promise.withResolvers<void>();
+  await attach(() => peer.transport, "3-7", { capture: new WritableStream({ close: closed.resolve }) });
+  await closed.promise;
 });
 
 Deno.test("a sink that fails is reported once, and the device works on", async () => {

@@ -32,6 +32,13 @@ for (const [name, [bytes, endpoints]] of Object.entries(FLAWED)) {
   });
 }
 
+Deno.test("on a Linux server, an endpoint beyond bNumEndpoints is described, and refused with the reason", async () => {
+  const descriptors = { 0x0200: FLAWED["too few endpoints claimed"][0] };
+  await using t = await attached({}, { descriptors, record: { path: "/sys/devices/platform/usb3/3-7" } });
+  assert.deepEqual([addresses(t.device), t.device.alternates[0].endpoints.length], [[0x81], 2]);
+  await assert.rejects(t.device.write(0x02, Uint8Array.of(1)), { code: "invalid", message: /bNumEndpoints/ });
+});
+
 Deno.test("a false configuration count gives the configurations that exist", async () => {
   for (const count of [0, 255]) {
     await using t = await attached({}, { descriptors: { 0x0100: DEVICE_DESCRIPTOR.with(17, count) } });

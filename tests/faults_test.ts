@@ -267,6 +267,17 @@ Deno.test("keepAlive probes a silent server, and closes once a probe goes unansw
   assert.equal(t.peer.takeArrived().length, 1);
 });
 
+Deno.test("keepAlive leaves a slow control transfer the time that it was given", async () => {
+  await using t = await attached({ keepAlive: 1, cancelTimeout: 20 });
+  const request = t.device.submit({
+    endpoint: 0,
+    setup: { requestType: 0x40, request: 1, value: 0, index: 0 },
+    timeout: 100,
+  });
+  assert.equal((await request.done).status, "timeout");
+  assert.match((await t.device.closed)!.message, /did not answer/);
+});
+
 Deno.test("262,144 URBs may be pending on a device, and one more is refused", async () => {
   await using t = await attached();
   const anchor = new Anchor();

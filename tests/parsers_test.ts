@@ -57,7 +57,7 @@ Deno.test("a device attaches whatever its descriptors hold, and no periodic URB 
         .values()
     ) {
       if (type !== "interrupt" || maxPacketSize === 0) continue;
-      device.submit({ endpoint: address, length: 0 });
+      device.submit(address & 0x80 ? { endpoint: address, length: 0 } : { endpoint: address });
       assert((await peer.next()).interval > 0);
     }
   });

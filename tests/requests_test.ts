@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { Anchor, attach, type UrbRequest } from "../mod.ts";
+import { Anchor, attach, listDevices, type UrbRequest } from "../mod.ts";
 import { serve, sourceSinkDevice } from "../src/testing/mod.ts";
 import { failedAs, noise, pattern } from "./support/data.ts";
 import { attached, configuration, endpoint, setting } from "./support/scripted_server.ts";
@@ -78,6 +78,7 @@ const REFUSED: [unknown, RegExp][] = [
   [{ endpoint: 0x81, length: 9, buffer: new Uint8Array(8) }, /within buffer/],
   [{ endpoint: 0x81, data: noise(1) }, /direction is IN/],
   [{ endpoint: 0x02, length: 1 }, /direction is OUT/],
+  [{ endpoint: 0x02, length: 0 }, /direction is OUT/],
   [{ endpoint: 0x02, data: "text" }, /data must be a Uint8Array/],
   [{ endpoint: 0x03, data: noise(8), zeroPacket: true }, /ignore zeroPacket/],
   [{ endpoint: 0x81, length: 1, packets: [1] }, /takes no packets/],
@@ -129,26 +130,45 @@ Deno.test("the endpoint table follows a plain SET_INTERFACE, and distrusts one i
   assert.throws(read, /not active/);
 });
 
-Deno.test("a split read that fails later holds what had come", async () => {
-  await using t = await attached({ maxTransferSize: 512 });
-  const reading = t.device.read(0x81, 2048).catch((error) => error);
-  t.peer.complete(await t.peer.next(), { data: noise(512) });
-  t.peer.complete(await t.peer.next(), { status: -32, data: [9] });
-  const { completion, message } = await reading;
-  assert.deepEqual([...completion.data], [...noise(512), 9]);
-  assert.match(message, /^Reading from endpoint 0x81 of 3-7 .* after 513 bytes \(stall, -32\)/);
+Deno.test("options, an anchor or a device of the wrong kind are refused by name", async () => {
+  await using t = await attached();
+  const { device } = t;
+  const calls = [
+    (options: never) => device.read(0x81, 512, options),
+    (options: never) => device.write(0x02, new Uint8Array(2 << 20), options),
+    (options: never) => device.controlIn(setup(0xc0, 1), 1, options),
+    (options: never) => device.getString(1, options),
+    (options: never) => device.clearHalt(0x81, options),
+    (options: never) => device.readable(0x81, options),
+    (options: never) => device.writable(0x02, options),
+    (options: never) => attach(() => t.peer.transport, "3-7", options),
+    (options: never) => listDevices(() => t.peer.transport, options),
+  ];
+  for (const options of [1000, null, new AbortController().signal]) {
+    for (const call of calls) await assert.rejects(Promise.try(call, options as never), /options must be an object/);
+  }
+  for (const name of ["signal", "anchor", "timeout"]) {
+    for (const call of calls.slice(0, 5)) {
+      await assert.rejects(Promise.try(call, { [name]: {} } as never), {
+        code: "invalid",
+        message: RegExp(`${name} must`),
+      });
+    }
+  }
+  assert.throws(() => new Anchor().submit({ endpoint: 0x81, length: 1 } as never, undefined as never), /device first/);
+  assert.deepEqual(t.peer.log, []);
 });
 
-Deno.test("a split write that is killed between pieces counts what had gone", async () => {
-  await using t = await attached({ maxTransferSize: 512 });
-  const anchor = new Anchor();
-  const writing = t.device.write(0x02, noise(2048), { anchor }).catch((error) => error);
-  const first = await t.peer.next();
-  const killing = anchor.kill();
-  t.peer.complete(first, { actual: 512 });
-  await killing;
-  const { status, actualLength } = (await writing).completion;
-  assert.deepEqual([status, actualLength], ["killed", 512]);
+Deno.test("transferring a completion's empty data to a worker harms no other transfer", async () => {
+  await using t = await attached({ capture: new WritableStream() }, { readLimit: 7 });
+  const transfer = ({ buffer }: Uint8Array) => structuredClone(buffer, { transfer: [buffer] });
+  const writing = t.device.submit({ endpoint: 0x02, data: noise(1) });
+  t.peer.complete(await t.peer.next());
+  transfer((await writing.done).data);
+  for (let i = 0; i < 2; i++) transfer((await t.device.submit({ endpoint: 0x81, length: 512 }).kill()).data);
+  const reading = t.device.read(0x81, 512);
+  t.peer.complete(await t.peer.next(), { data: [1] });
+  assert.deepEqual(await reading, Uint8Array.of(1));
 });
 
 Deno.test("isochronous packets arrive each with its own status and data", async () => {

@@ -172,3 +172,29 @@ Deno.test("an unplug fails the reader, and the port still closes", async () => {
   ]);
   await port.close();
 });
+
+Deno.test("after a failed read, readable gives a fresh stream", async () => {
+  const { control, data } = acm(1);
+  let reads = 0;
+  data.endpoints[0].read = () => {
+    if (reads++ === 0) throw new Stall();
+    return bytes("back");
+  };
+  await using fixture = await attached(composite([control, data]));
+  await using port = await openSerial(fixture.device, BAUD);
+  await assert.rejects(take(port.readable, 1), /stall/);
+  await fixture.device.clearHalt(0x81);
+  assert.equal(text(await take(port.readable, 4)), "back");
+});
+
+Deno.test("once the device is gone, an idle port's streams fail, and it still closes", async () => {
+  await using fixture = await attached(serialDevice());
+  const port = await openSerial(fixture.device, BAUD);
+  const piping = assert.rejects(new ReadableStream().pipeTo(port.writable), { code: "closed" });
+  await port.readable.cancel();
+  await fixture.device.close();
+  await piping;
+  const { readable } = port;
+  await assert.rejects(take(readable, 1), { code: "closed" });
+  await port.close();
+});

@@ -51,6 +51,33 @@ Deno.test("chunks that arrived before a lost connection are read before its erro
   await assert.rejects(reader.read(), /Lost 3-7/);
 });
 
+Deno.test("data behind a failed transfer is in the error, and never joins the chunks before it", async () => {
+  await using t = await attached();
+  const reader = t.device.readable(0x81, { depth: 3 }).getReader();
+  const [first, second, third] = await t.peer.take(3);
+  t.peer.complete(second, { status: -71 });
+  t.peer.complete(third, { data: [3] });
+  t.peer.complete(first, { data: [1] });
+  assert.deepEqual((await reader.read()).value, Uint8Array.of(1));
+  const { completion } = await reader.read().catch((error) => error);
+  assert.deepEqual([completion.errno, completion.data], [-71, Uint8Array.of(3)]);
+});
+
+Deno.test("a writable fails if the device takes only part of a chunk", async () => {
+  await using t = await attached();
+  const writer = t.device.writable(0x02).getWriter();
+  await writer.write(noise(100));
+  t.peer.complete(await t.peer.next(), { actual: 64 });
+  await assert.rejects(writer.close(), /after 64 bytes \(short/);
+});
+
+Deno.test("an idle writable fails when its device is lost, so that a pipe into it ends", async () => {
+  await using t = await attached();
+  const piping = new ReadableStream().pipeTo(t.device.writable(0x02));
+  t.peer.end();
+  await assert.rejects(piping, { code: "closed", message: /Lost 3-7/ });
+});
+
 Deno.test("cancelling a flowing readable stops refilling and sends no unlink", async () => {
   await using t = await attached();
   const stream = t.device.readable(0x81, { depth: 4 });

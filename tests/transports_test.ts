@@ -2,7 +2,10 @@ import assert from "node:assert/strict";
 import { Anchor, attach, listDevices, type Server, type TlsOptions } from "../mod.ts";
 import { loopbackDevice, serve } from "../src/testing/mod.ts";
 import { fence, noise, queueReads, statuses } from "./support/data.ts";
+import { ROOT, succeed } from "./support/processes.ts";
+import { attached, Peer } from "./support/scripted_server.ts";
 import { pem, tlsProxy } from "./support/tls_proxy.ts";
+import { freePorts } from "./support/waiting.ts";
 
 const caCerts = [pem("ca.pem")];
 
@@ -51,6 +54,18 @@ Deno.test("TLS to a plain port, and half a client certificate, are explained", a
   await assert.rejects(listDevices({ ...address, tls: { cert: pem("client.pem") } }), /both tls.cert and tls.key/);
 });
 
+Deno.test("a refused connection and a missing permission get the same advice with TLS as without", async () => {
+  const [port] = freePorts(1);
+  for (const tls of [true, false, null]) {
+    const server = { hostname: "localhost", port, tls: tls as boolean };
+    await assert.rejects(listDevices(server), /was refused\. Check the port/);
+    const program = `import { listDevices } from "${ROOT}mod.ts";
+      await listDevices(${JSON.stringify(server)}).catch(({ message }) => console.log(message));`;
+    const module = `data:text/javascript,${encodeURIComponent(program.replace(ROOT, `file://${ROOT}`))}`;
+    assert.match(await succeed(Deno.execPath(), ["run", "--no-prompt", module]), /--allow-net=localhost/);
+  }
+});
+
 Deno.test("PEM is taken with any line ends, and a damaged or mismatched one is refused by name", async () => {
   await using server = serve([loopbackDevice()]);
   await using proxy = await tlsProxy(server.port, { requestCert: true });
@@ -92,6 +107,19 @@ Deno.test("a transport that fails to open, is none, or takes no bytes is an erro
   await assert.rejects(listDevices(() => ({}) as never), { code: "invalid", message: /not \{ read, write, close \}/ });
   const stuck = { read: () => new Promise<never>(() => {}), write: () => Promise.resolve(0), close() {} };
   await assert.rejects(listDevices(() => stuck), /write\(\) gave 0/);
+});
+
+Deno.test("a read that gives no count ends the handshake or the connection, and is not repeated", async () => {
+  for (const count of [0, undefined, 1 << 20]) {
+    const read = () => Promise.resolve(count as number);
+    await assert.rejects(listDevices(() => ({ ...new Peer().transport, read })), /read\(\) gave/);
+    await using t = await attached();
+    const reading = t.device.read(0x81, 512);
+    t.peer.transport.read = read;
+    t.peer.complete(await t.peer.next());
+    await reading;
+    assert.match((await t.device.closed)!.message, /read\(\) gave/);
+  }
 });
 
 Deno.test("a transport that opens after its call has timed out is closed", async () => {

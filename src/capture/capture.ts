@@ -23,6 +23,7 @@ export class Capture {
   readonly #waiting: Uint8Array[] = [];
   #backlog = 0;
   #flushing: Promise<void> | undefined;
+  #closing: Promise<void> | undefined;
   #failed = false;
 
   constructor(sink: WritableStream<Uint8Array>, onError = (error: UsbipError): void => console.warn(error.message)) {
@@ -51,7 +52,11 @@ export class Capture {
   }
 
   /** Writes what is left and closes the sink. Never rejects. */
-  async close(): Promise<void> {
+  close(): Promise<void> {
+    return this.#closing ??= this.#close();
+  }
+
+  async #close(): Promise<void> {
     const { promise, resolve } = Promise.withResolvers<void>();
     const timer = startTimer(CLOSE_TIME, () => {
       this.#fail("timeout", `its sink had not taken the rest ${CLOSE_TIME} ms after the device closed.`);

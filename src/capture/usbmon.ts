@@ -73,7 +73,7 @@ export function encodeEvent(event: UsbmonEvent): Uint8Array {
   view.setInt32(48, urb.pipe.period, true);
   view.setUint32(56, urb.flags, true);
   body.set(table, EVENT_HEADER_SIZE);
-  body.set(data, EVENT_HEADER_SIZE + table.length);
+  if (data.length > 0) body.set(data, EVENT_HEADER_SIZE + table.length);
   return record;
 }
 

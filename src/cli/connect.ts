@@ -67,14 +67,14 @@ export async function listFrom(call: Call, server: ServerAddress): Promise<Expor
 export async function withDevice(
   call: Call,
   use: (device: Device) => Promise<void>,
-  defaults: { configuration?: false; server?: ServerAddress; selector?: Selector } = {},
+  defaults: { configuration?: false; server?: ServerAddress; selector?: Selector; keepAlive?: number } = {},
 ): Promise<void> {
   let captureIsWhole = true;
   const device = await attach(defaults.server ?? serverOf(call), defaults.selector ?? selectorOf(call), {
     signal: call.signal,
     timeout: timeoutOf(call),
     wait: call.has("wait"),
-    keepAlive: KEEP_ALIVE,
+    keepAlive: defaults.keepAlive ?? KEEP_ALIVE,
     configuration: call.get("configuration", (name, text) => parseNumber(name, text, 1, 0xff)) ??
       defaults.configuration,
     capture: call.get("capture", createFile),

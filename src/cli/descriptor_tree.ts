@@ -66,7 +66,7 @@ export class DescriptorTree {
     return branch("Interface Descriptor", [
       field("bInterfaceNumber", entry.number),
       field("bAlternateSetting", entry.alternate),
-      field("bNumEndpoints", entry.endpoints.length),
+      field("bNumEndpoints", entry.endpointCount),
       ...this.#classes("bInterface", entry.interfaceClass, entry.interfaceSubclass, entry.interfaceProtocol),
       this.#string("iInterface", entry.nameIndex),
       ...entry.extra.map(unparsed),

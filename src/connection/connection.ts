@@ -1,8 +1,8 @@
-import { NO_BYTES, viewOf } from "../bytes.ts";
+import { NO_DATA, viewOf } from "../bytes.ts";
 import { type ErrorCode, messageOf, UsbipError } from "../errors.ts";
 import { MAX_PENDING_URBS } from "../limits.ts";
 import { startTimer, type Timer } from "../timers.ts";
-import { closeQuietly, type Transport } from "../transport/transport.ts";
+import { checkRead, closeQuietly, type Transport } from "../transport/transport.ts";
 import { DescriptorType, DEVICE_DESCRIPTOR_SIZE } from "../usb/descriptors.ts";
 import { getDescriptor } from "../usb/setup.ts";
 import { controlRead } from "../wire/commands.ts";
@@ -71,7 +71,7 @@ export class Connection implements ReplyHandler {
       parser: this.#parser,
       timeout,
       probe,
-      finish: (transfer, errno) => this.#finish(transfer, errno, 0, NO_BYTES),
+      finish: (transfer, errno) => this.#finish(transfer, errno, 0, NO_DATA),
       giveUp: silent("a cancel"),
     });
     this.#keepAlive = interval
@@ -98,9 +98,18 @@ export class Connection implements ReplyHandler {
 
   /** Throws unless transfers can be submitted. */
   checkOpen(): void {
-    if (this.#state === "open") return;
+    if (this.#state !== "open") throw this.refusal();
+  }
+
+  /** The error for a submit once the connection has ended. */
+  refusal(): UsbipError {
     const cause = this.#cause;
-    throw new UsbipError("closed", cause?.message ?? `${this.name} is closed. Attach it again.`, cause && { cause });
+    return new UsbipError("closed", cause?.message ?? `${this.name} is closed. Attach it again.`, cause && { cause });
+  }
+
+  /** `transfer` is a control transfer with a timeout of its own, which a keep-alive must not cut short. */
+  allowTimeFor(transfer: Transfer): void {
+    this.#keepAlive?.excuses.add(transfer);
   }
 
   /** The connection must be open. */
@@ -130,7 +139,7 @@ export class Connection implements ReplyHandler {
     queueMicrotask(() => {
       this.#state = "closed";
       for (const entry of [...this.#table.takeAll(), ...this.#canceller.stop(), ...unsent]) {
-        if (!isCancel(entry)) this.#finish(entry, entry.cancel?.errno ?? Errno.shutdown, 0, NO_BYTES);
+        if (!isCancel(entry)) this.#finish(entry, entry.cancel?.errno ?? Errno.shutdown, 0, NO_DATA);
       }
       this.#closed.resolve(cause);
     });
@@ -167,6 +176,7 @@ export class Connection implements ReplyHandler {
 
   #finish(transfer: Transfer, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
     this.#pending--;
+    if (transfer.setup !== undefined) this.#keepAlive?.excuses.delete(transfer);
     this.#observer?.finished(transfer, errno, actualLength, data, packets);
     transfer.finish(errno, actualLength, data, packets);
   }
@@ -186,7 +196,7 @@ export class Connection implements ReplyHandler {
     const view = viewOf(buffer);
     try {
       while (this.#state === "open") {
-        const size = await this.#transport.read(buffer);
+        const size = checkRead(await this.#transport.read(buffer), buffer);
         if (size === null) return this.#fail("closed", "the server closed the connection. Was the device unplugged?");
         if (this.#state !== "open") return;
         this.#keepAlive?.heard();

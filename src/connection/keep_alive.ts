@@ -1,4 +1,5 @@
 import { startTimer, type Timer } from "../timers.ts";
+import type { Transfer } from "./transfer.ts";
 
 /** What a {@linkcode KeepAlive} needs of its connection. */
 export interface KeepAliveLinks {
@@ -12,6 +13,8 @@ export interface KeepAliveLinks {
 
 /** Probes a silent connection. TCP's own keep-alive would miss a server whose kernel thread has died. */
 export class KeepAlive {
+  /** Pending control transfers that will time out by themselves. A device answers no probe until it has done them. */
+  readonly excuses = new Set<Transfer>();
   readonly #links: KeepAliveLinks;
   #timer: Timer;
   #heard = false;
@@ -39,8 +42,13 @@ export class KeepAlive {
     this.#timer = startTimer(this.#links.interval, () => {
       if (this.#heard) return this.#watch();
       this.#probing = true;
-      this.#timer = startTimer(this.#links.timeout, this.#links.giveUp);
+      this.#awaitAnswer();
       this.#links.probe();
     });
+  }
+
+  #awaitAnswer(): void {
+    const { timeout, giveUp } = this.#links;
+    this.#timer = startTimer(timeout, () => this.excuses.size > 0 ? this.#awaitAnswer() : giveUp());
   }
 }

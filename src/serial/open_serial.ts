@@ -1,6 +1,6 @@
 import { checkInteger, invalid, quoted } from "../checks.ts";
 import type { Device } from "../device.ts";
-import { TransferError, UsbipError } from "../errors.ts";
+import { hasCode, TransferError, UsbipError } from "../errors.ts";
 import { DEFAULT_TIMEOUT } from "../limits.ts";
 import { AcmRequest, CLASS_OUT, ControlLine } from "../usb/cdc.ts";
 import { findPort, type PortLayout } from "./find_port.ts";
@@ -40,7 +40,7 @@ export interface SerialOutputSignals {
 
 /** An open serial port, from {@linkcode openSerial}. */
 export interface SerialPort extends AsyncDisposable {
-  /** Bytes from the device. It ends when the port closes. After a cancel, this gives a fresh stream. */
+  /** Bytes from the device. It ends when the port closes. After a cancel or an error, this gives a fresh stream. */
   readonly readable: ReadableStream<Uint8Array>;
   /** Bytes to the device. After it has been closed or aborted, or has failed, this gives a fresh stream. */
   readonly writable: WritableStream<Uint8Array>;
@@ -192,12 +192,12 @@ class AcmPort implements SerialPort {
   #newReceiver(): Receiver {
     const { address, maxPacketSize: size } = this.#layout.input;
     const depth = Math.min(Math.ceil(this.#bufferSize / size), MAX_READS);
-    return new Receiver(this.#device.readable(address, { size, depth }));
+    return new Receiver(unlessClosed(() => this.#device.readable(address, { size, depth }), ReadableStream));
   }
 
   #newTransmitter(): Transmitter {
     const { address, maxPacketSize } = this.#layout.output;
-    return new Transmitter(this.#device.writable(address), maxPacketSize);
+    return new Transmitter(unlessClosed(() => this.#device.writable(address), WritableStream), maxPacketSize);
   }
 
   async #followModem(onSignals: SerialOptions["onSignals"]): Promise<void> {
@@ -225,5 +225,15 @@ class AcmPort implements SerialPort {
 
   #closedError(): UsbipError {
     return new UsbipError("closed", `The serial port of ${this.#device.info.busId} is closed.`);
+  }
+}
+
+/** A getter must not throw, so a device that has closed gives a stream that has failed. */
+function unlessClosed<T>(open: () => T, Stream: new (source: { start(): Promise<never> }) => NoInfer<T>): T {
+  try {
+    return open();
+  } catch (error) {
+    if (hasCode(error, "closed")) return new Stream({ start: () => Promise.reject(error) });
+    throw error;
   }
 }

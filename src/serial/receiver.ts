@@ -1,7 +1,7 @@
 /** A port's readable stream. The port can end it even while a reader holds its lock. */
 export class Receiver {
   readonly stream: ReadableStream<Uint8Array>;
-  /** Whether the stream's user has cancelled it. */
+  /** Whether the stream's user has cancelled it, or has been told of its failure. */
   finished = false;
   readonly #source: ReadableStreamDefaultReader<Uint8Array>;
   #stopping: Promise<void> | undefined;
@@ -10,7 +10,10 @@ export class Receiver {
     this.#source = source.getReader();
     this.stream = new ReadableStream({
       pull: async (controller) => {
-        const { done, value } = await this.#source.read();
+        const { done, value } = await this.#source.read().catch((error) => {
+          this.finished = true;
+          throw error;
+        });
         if (done) controller.close();
         else controller.enqueue(value);
       },

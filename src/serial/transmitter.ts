@@ -1,6 +1,6 @@
 import { NO_BYTES } from "../bytes.ts";
 import { checkBytes } from "../checks.ts";
-import { UsbipError } from "../errors.ts";
+import { hasCode, UsbipError } from "../errors.ts";
 import { abortable, afterMicrotasks, withDeadline } from "../timers.ts";
 
 const FLUSH_TIME = 5000;
@@ -22,6 +22,8 @@ export class Transmitter {
     this.stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
+        // Any other failure waits for the next write or the close, since it means that data was lost.
+        this.#sink.closed.catch((error) => hasCode(error, "closed") && controller.error(error));
         // At the signal, since `abort` is not called until a stuck write has ended.
         controller.signal.addEventListener("abort", () => this.#sink.abort(controller.signal.reason).catch(() => {}));
       },
@@ -60,8 +62,12 @@ export class Transmitter {
       await this.#writing;
       await new Promise<void>(afterMicrotasks);
     } while (this.#writing);
+    if (this.finished) return;
     // Closing fails if the user has begun to close too; `closed` has the outcome either way.
-    if (!this.finished) await this.#sink.close().catch(() => this.#sink.closed);
+    await this.#sink.close().catch(() => this.#sink.closed).catch((error) => {
+      // The device left with nothing in flight, so nothing was lost.
+      if (!hasCode(error, "closed")) throw error;
+    });
   }
 }
 

@@ -43,12 +43,14 @@ async function openNetwork(server: Exclude<Server, TransportOpener>, signal: Abo
 }
 
 function explain(cause: unknown, server: Server): UsbipError {
-  if (cause instanceof Deno.errors.NotCapable && typeof server !== "function") {
+  // The errors of node:tls have codes where Deno's have classes. Its name look-up fails with EPERM where not permitted.
+  const code = (cause as { code?: string } | undefined)?.code;
+  if ((cause instanceof Deno.errors.NotCapable || code === "EPERM") && typeof server !== "function") {
     return new UsbipError("invalid", `Deno may not connect there. Run with --allow-net=${serverName(server)}.`, {
       cause,
     });
   }
-  const reason = cause instanceof Deno.errors.ConnectionRefused
+  const reason = cause instanceof Deno.errors.ConnectionRefused || code === "ECONNREFUSED"
     ? `the connection was refused. Check the port, and that the server runs ("usbipd -D").`
     : `the server cannot be reached (${messageOf(cause)}). Check the address and the network.`;
   return new UsbipError("unreachable", reason, { cause });

@@ -44,7 +44,7 @@ export function parseAddress(server: string | ServerAddress): ServerAddress & { 
   if (typeof address?.hostname !== "string" || address.hostname === "") {
     throw invalid(`${quoted(server)} is not a server. Give "host", "host:port", "[::1]:3240" or { hostname, port }.`);
   }
-  if (typeof address.tls === "object" && (address.tls.cert === undefined) !== (address.tls.key === undefined)) {
+  if (address.tls && address.tls !== true && (address.tls.cert === undefined) !== (address.tls.key === undefined)) {
     throw invalid("A client certificate needs both tls.cert and tls.key.");
   }
   const port = checkInteger("The port", address.port ?? DEFAULT_PORT, 1, 0xffff);

@@ -2,7 +2,7 @@ import { NO_BYTES } from "../bytes.ts";
 
 /** A reliable, ordered byte stream. `Deno.Conn` is one. At most one read and one write are in flight at a time. */
 export interface Transport {
-  /** Resolves with the number of bytes put into `buffer`, or `null` at the end of the stream. */
+  /** Resolves with the number of bytes put into `buffer`, at least 1, or `null` at the end of the stream. */
   read(buffer: Uint8Array): Promise<number | null>;
   /** Resolves with the number of bytes taken, which may be fewer than offered. `data` is reused afterwards. */
   write(data: Uint8Array): Promise<number>;
@@ -28,11 +28,18 @@ export function checkWritten(count: number): number {
   throw new Error(`the transport's write() gave ${count}, not the number of bytes that it took`);
 }
 
+/** A read that gives nothing would be repeated for ever, and starve the event loop. */
+export function checkRead(count: number | null, buffer: Uint8Array): number | null {
+  if (count === null || (count > 0 && count <= buffer.length)) return count;
+  throw new Error(`the transport's read() gave ${count}, not the number of bytes that it read, or null at the end`);
+}
+
 /** Reads `size` bytes and none beyond them. The result is shorter only if the stream ended. */
 export async function readUpTo(transport: Pick<Transport, "read">, size: number): Promise<Uint8Array> {
   const bytes = new Uint8Array(size);
   for (let at = 0; at < size;) {
-    const count = await transport.read(bytes.subarray(at));
+    const room = bytes.subarray(at);
+    const count = checkRead(await transport.read(room), room);
     if (count === null) return bytes.subarray(0, at);
     at += count;
   }

@@ -80,7 +80,9 @@ export interface AlternateDescriptor extends InterfaceClass {
   readonly alternate: number;
   /** iInterface. */
   readonly nameIndex: number;
-  /** The endpoints that this setting enables. */
+  /** bNumEndpoints, which can be false. Linux enables no more than this many. */
+  readonly endpointCount: number;
+  /** The endpoints that this setting describes. */
   readonly endpoints: readonly EndpointDescriptor[];
   /** Class-specific and unknown descriptors before the first endpoint, one in each array. */
   readonly extra: readonly Uint8Array[];

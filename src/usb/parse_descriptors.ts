@@ -129,6 +129,7 @@ function parseAlternate(entry: Uint8Array): Draft<AlternateDescriptor> {
     interfaceSubclass: entry[6],
     interfaceProtocol: entry[7],
     nameIndex: entry[8],
+    endpointCount: entry[4],
     endpoints: [],
     extra: [],
   };

@@ -40,9 +40,10 @@ export class Roster {
     await Promise.all([...unlisted].filter(({ held }) => !held).map((slot) => slot.checkPresence()));
   }
 
-  /** The server is down. Devices that are open may outlive it, since Linux's kernel serves those. */
-  loseServer(): void {
+  /** A list has failed. Devices that are open may outlive a server that is down, since Linux's kernel serves those. */
+  missList(serverIsDown: boolean): void {
     this.#listedBefore = true;
+    if (!serverIsDown) return;
     for (const slot of this.#slots.values()) if (!slot.held) slot.disconnect();
   }
 

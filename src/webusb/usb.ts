@@ -11,6 +11,8 @@ import { Turns } from "./turns.ts";
 const DEFAULT_POLL_INTERVAL = 1000;
 const DEFAULT_BUSY_TIMEOUT = 3000;
 const RELIST_DELAY = 100;
+/** One lost list must not cost a driver its device objects. */
+const FAILED_POLLS_TO_DISCONNECT = 3;
 
 /** Options of {@linkcode createUSB}. Those that it shares with `attach` apply to every device. */
 export interface USBOptions
@@ -67,6 +69,7 @@ export class USB extends EventTarget implements AsyncDisposable {
   readonly #busyTimeout: number;
   readonly #handlers = { connect: null as Handler, disconnect: null as Handler };
   #polling: AbortController | undefined;
+  #failedPolls = 0;
 
   /**
    * Use `createUSB`.
@@ -204,9 +207,10 @@ export class USB extends EventTarget implements AsyncDisposable {
   async #poll(): Promise<void> {
     try {
       await this.#roster.refresh();
+      this.#failedPolls = 0;
     } catch (error) {
       if (!(error instanceof UsbipError) || error.code === "invalid") throw error;
-      return this.#roster.loseServer();
+      return this.#roster.missList(++this.#failedPolls >= FAILED_POLLS_TO_DISCONNECT);
     }
     // A connect event costs a look, so only a listener for it gets one.
     if (!this.#isHeard("connect")) return this.#roster.dropArrivals();

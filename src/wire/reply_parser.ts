@@ -1,4 +1,4 @@
-import { NO_BYTES, sum, viewOf } from "../bytes.ts";
+import { NO_BYTES, NO_DATA, sum, viewOf } from "../bytes.ts";
 import { UsbipError } from "../errors.ts";
 import { hexBytes } from "../text.ts";
 import { IN } from "../usb/setup.ts";
@@ -121,7 +121,7 @@ export class ReplyParser {
 }
 
 function roomForData({ pipe, buffer, length }: Framing, size: number): Uint8Array {
-  if (!(pipe.address & IN)) return NO_BYTES;
+  if (!(pipe.address & IN)) return NO_DATA;
   // A buffer that its owner has detached or shrunk meanwhile costs only its own URB the saved allocation.
   if (buffer === undefined || buffer.length < length) return new Uint8Array(size);
   return buffer.length === size ? buffer : buffer.subarray(0, size);

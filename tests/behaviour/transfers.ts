@@ -33,6 +33,14 @@ export function transfers(test: HostTest): void {
     assert.equal((await device.read(0x81, 512)).buffer.byteLength, 5);
   });
 
+  test("split calls that overlap on one endpoint do not mix their data", async (host) => {
+    await using device = await open(host, LOOPBACK, { maxTransferSize: 4096 });
+    const parts = [noise(16_384, 1), noise(16_384, 2), noise(100, 3)];
+    const writes = parts.map((part) => device.write(0x02, part));
+    assert.deepEqual(await Promise.all([16_384, 16_384, 512].map((length) => device.read(0x81, length))), parts);
+    await Promise.all(writes);
+  });
+
   test("read and write split what exceeds maxTransferSize", async (host) => {
     await using device = await open(host, LOOPBACK, { maxTransferSize: 5000 });
     const data = noise(200_001);

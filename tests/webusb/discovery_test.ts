@@ -140,6 +140,20 @@ Deno.test("a server that goes down disconnects its devices, which connect when i
   assert.equal((await connecting).device.productName, "hid");
 });
 
+Deno.test("a list that fails now and then is no disconnect", async () => {
+  await using server = serve([loopbackDevice()]);
+  const tap = tapped(server.address);
+  let opened = 0;
+  const flaky: typeof tap.server = (options) =>
+    opened++ > 2 && opened % 3 ? Promise.reject(new Error("lost")) : tap.server(options);
+  await using usb = createUSB(flaky, { pollInterval: 1 });
+  await usb.getDevices();
+  const events: Event[] = [];
+  usb.ondisconnect = (event) => events.push(event);
+  await polls(tap, 4);
+  assert.deepEqual(events, []);
+});
+
 Deno.test("installUSB sets the globals, and the process ends once nobody listens", async () => {
   await using server = serve([loopbackDevice()]);
   const program = `import { installUSB } from "${ROOT}src/webusb/mod.ts";

@@ -28,6 +28,7 @@ Otherwise DATA, hexadecimal bytes, is sent.`,
     const timeout = timeoutOf(call) ?? DEFAULT_TIMEOUT;
     const answer = <T>(work: Promise<T>): Promise<T> => within(call, work, timeout, "The device did not answer");
 
+    // No keep-alive: it would wait behind a slow request, and give up before --timeout.
     return withDevice(call, async (device) => {
       if (!isIn) {
         const actualLength = await answer(device.controlOut(setup, sent));
@@ -39,6 +40,6 @@ Otherwise DATA, hexadecimal bytes, is sent.`,
       if (call.has("json")) await output.json({ actualLength: data.length, data });
       else if (data.length === 0) note("The device answered with no data.");
       else await (output.isTerminal || call.has("hex") ? output.lines(hexDump(data)) : output.bytes(data));
-    });
+    }, { keepAlive: 0 });
   },
 };
