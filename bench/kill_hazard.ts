@@ -1,11 +1,11 @@
-// deno task bench:hazard [GUESTS]: how many stops of a flowing endpoint a Linux server survives, by way of stopping.
+// deno task bench:hazard [GUESTS] [DEPTH]: how many stops of a flowing endpoint a Linux server survives.
 import { setTimeout as sleep } from "node:timers/promises";
 import { Anchor, attach } from "../mod.ts";
 import { Guest } from "../tests/linux/guest.ts";
 import { heading, row } from "./report.ts";
 
 const MAX_STOPS = 1000;
-const DEPTH = 8;
+const [GUESTS = 5, DEPTH = 8] = Deno.args.map(Number);
 
 const WAYS: Record<string, (anchor: Anchor) => Promise<unknown>> = {
   "`kill()`": (anchor) => anchor.kill(),
@@ -38,7 +38,7 @@ async function stopsUntilCrash(stop: (anchor: Anchor) => Promise<unknown>): Prom
 heading("Way of stopping", "The stop at which each guest crashed");
 for (const [name, stop] of Object.entries(WAYS)) {
   const results = [];
-  while (results.length < Number(Deno.args[0] ?? 5)) {
+  while (results.length < GUESTS) {
     results.push(await stopsUntilCrash(stop) ?? `none in ${MAX_STOPS}`);
   }
   row(name, results.join(", "));

@@ -11,6 +11,7 @@ import type { Shape, StyleName } from "./transfers.ts";
 const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 7);
 const SECONDS = Number(Deno.env.get("BENCH_SECONDS") ?? 1);
 const ONE_WAY_DELAY = 50;
+const WARM_KILLS = 10;
 
 const SHAPES: Shape[] = [
   { direction: "in", size: 64, depth: 1 },
@@ -54,16 +55,20 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
 
   async kill({ address, port, client }) {
     using distant = await delayProxy(port, ONE_WAY_DELAY);
-    const [c, few, many, delayed] = await inTurn(ROUNDS, [
+    const [c, few, many, fewWarm, manyWarm, delayed] = await inTurn(ROUNDS, [
       () => client(["kill", port, 10_000]),
       () => trial("kill", address, { count: 10_000 }),
       () => trial("kill", address, { count: 100_000 }),
+      () => trial("kill", address, { count: 10_000, warm: WARM_KILLS }),
+      () => trial("kill", address, { count: 100_000, warm: WARM_KILLS }),
       () => trial("kill", distant.address, { count: 256 }),
     ]);
     heading("Kill", "Milliseconds", "Ratio");
     row("10,000 idle URBs, by C", summary(c), "");
-    row("10,000", summary(few), `${ratio(few, c)} × C`);
-    row("100,000", summary(many), `${ratio(many, few)} × our 10,000`);
+    for (const [when, small, large] of [["a process's first", few, many], ["warmed up", fewWarm, manyWarm]] as const) {
+      row(`10,000, ${when}`, summary(small), `${ratio(small, c)} × C`);
+      row(`100,000, ${when}`, summary(large), `${ratio(large, small)} × the row above`);
+    }
     row(
       `256, with ${ONE_WAY_DELAY} ms each way`,
       summary(delayed),

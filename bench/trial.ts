@@ -15,16 +15,13 @@ export const TRIALS = {
     return await rate(device, options.style, options.shape, options.seconds);
   },
 
-  /** Milliseconds for the first kill in the process, with nothing warmed up. */
-  async kill(server: string, { count }: { count: number }) {
+  /** Milliseconds for the first kill in the process. With `warm`, the mean of that many, after as many untimed. */
+  async kill(server: string, { count, warm = 0 }: { count: number; warm?: number }) {
     await using device = await attach(server, "1-1");
-    const anchor = await idleReads(device, count);
-    const urbs = [...anchor];
-    const start = performance.now();
-    await anchor.kill();
-    const time = performance.now() - start;
-    for (const urb of urbs) if ((await urb.done).status !== "killed") throw new Error("A URB was not killed.");
-    return time;
+    for (let i = 0; i < warm; i++) await timeKill(device, count);
+    let total = 0;
+    for (let i = 0; i < (warm || 1); i++) total += await timeKill(device, count);
+    return total / (warm || 1);
   },
 
   /** Each device's URBs per second. */
@@ -87,6 +84,16 @@ async function idleReads(device: Device, count: number): Promise<Anchor> {
   for (let i = 0; i < count; i++) anchor.submit(device, IDLE_READ);
   await device.read(0x81, 0);
   return anchor;
+}
+
+async function timeKill(device: Device, count: number): Promise<number> {
+  const anchor = await idleReads(device, count);
+  const urbs = [...anchor];
+  const start = performance.now();
+  await anchor.kill();
+  const time = performance.now() - start;
+  for (const urb of urbs) if ((await urb.done).status !== "killed") throw new Error("A URB was not killed.");
+  return time;
 }
 
 function attachMany(server: string, count: number): Promise<Device[]> {

@@ -105,6 +105,15 @@ Deno.test("a writable holds depth transfers, copies its chunks, and closes once 
   assert.deepEqual(t.peer.log.map(({ data }) => data[0]), [1, 2, 3]);
 });
 
+Deno.test("the chunks that a writer gives one after another share their writes", async () => {
+  await using t = await attached();
+  const writer = t.device.writable(0x02, { depth: 64 }).getWriter();
+  const before = t.peer.writes;
+  for (let i = 0; i < 64; i++) await writer.write(noise(1));
+  await t.peer.take(64);
+  assert.equal(t.peer.writes - before, 3);
+});
+
 Deno.test("a writable splits a large chunk at whole packets", async () => {
   await using t = await attached({ maxTransferSize: 1100 });
   await t.device.writable(0x02).getWriter().write(noise(2500));

@@ -200,6 +200,7 @@ export class Connection implements ReplyHandler {
         if (size === null) return this.#fail("closed", "the server closed the connection. Was the device unplugged?");
         if (this.#state !== "open") return;
         this.#keepAlive?.heard();
+        this.#outbox.noteRead();
         this.#parser.push(view, size);
         // One microtask for the code that awaited these replies, and one for the outbox to write what it submits. Starting
         // the next read first would keep the server waiting.

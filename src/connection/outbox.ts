@@ -1,5 +1,6 @@
 import { viewOf } from "../bytes.ts";
 import { Queue } from "../queue.ts";
+import { afterMicrotasks } from "../timers.ts";
 import { checkWritten, type Transport } from "../transport/transport.ts";
 import { IN } from "../usb/setup.ts";
 import { encodePacketTable, HEADER_SIZE, writeSubmit, writeUnlink } from "../wire/commands.ts";
@@ -8,6 +9,11 @@ import type { SequenceTable } from "./sequence_table.ts";
 import type { Transfer } from "./transfer.ts";
 
 const BUFFER_SIZE = 64 << 10;
+/**
+ * After this many small writes, the next waits until no code is ready to run. A stream submits once in every few
+ * microtasks, and would otherwise pay for a system call with each transfer.
+ */
+const EAGER_WRITES = 2;
 
 /** What an {@linkcode Outbox} needs of its connection. */
 export interface OutboxLinks {
@@ -36,6 +42,8 @@ export class Outbox {
   readonly #view = viewOf(this.#buffer);
   #busy = false;
   #stopped = false;
+  /** Writes in a row, since the last read, that did not fill the buffer. */
+  #smallWrites = 0;
 
   constructor(links: OutboxLinks) {
     this.#links = links;
@@ -50,6 +58,11 @@ export class Outbox {
   unlink(cancel: Cancel): void {
     this.#unlinks.push(cancel);
     if (!this.#busy) this.#schedule();
+  }
+
+  /** What is submitted in answer to a read goes out at once. */
+  noteRead(): void {
+    this.#smallWrites = 0;
   }
 
   /** One of the waiting transfers has been cancelled. Such transfers must not pile up behind a blocked write. */
@@ -80,7 +93,10 @@ export class Outbox {
     // Lets the code that queued this command, and every continuation that is ready, queue theirs.
     await undefined;
     try {
-      for (let size = this.#gather(); size > 0; size = this.#gather()) {
+      while (this.#submits.size + this.#unlinks.size + this.#body.size > 0) {
+        if (this.#smallWrites >= EAGER_WRITES) await new Promise<void>(afterMicrotasks);
+        const size = this.#gather();
+        this.#smallWrites = size < BUFFER_SIZE ? this.#smallWrites + 1 : 0;
         for (let at = 0; at < size && !this.#stopped;) {
           at += checkWritten(await this.#links.transport.write(this.#buffer.subarray(at, size)));
         }
