@@ -126,7 +126,7 @@ for (const limit of [1, 3, 47, 49]) {
 
 Deno.test("payloads of every size around the client's buffers arrive whole, both ways", async () => {
   await using t = await attached({}, { writeLimit: 50_000 });
-  const sizes = [0, 1, 4095, 16_384, 65_440, 65_488, 65_489, 65_536, 131_024, 131_073, 300_000, 1];
+  const sizes = [0, 1, 4095, 16_384, 65_536, 114_640, 114_689, 122_784, 122_832, 122_833, 122_880, 300_000, 1];
   const payloads = sizes.map((size) => noise(size, size));
   const writes = Promise.all(payloads.map((data) => t.device.write(0x02, data)));
   const reads = Promise.all(payloads.map(() => t.device.read(0x81, 1 << 20)));

@@ -16,7 +16,7 @@ import { SequenceTable } from "./sequence_table.ts";
 import type { Transfer, TransferObserver } from "./transfer.ts";
 import { turnstile } from "./turnstile.ts";
 
-const READ_SIZE = 128 << 10;
+const READ_SIZE = 112 << 10;
 /** After a failed write, how long the replies that are already on their way get to be read. */
 const LAST_READ_TIME = 500;
 /** A server that leaves this many probes unanswered will answer no more of them. */

@@ -8,7 +8,8 @@ import type { Cancel } from "./cancel.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import type { Transfer } from "./transfer.ts";
 
-const BUFFER_SIZE = 64 << 10;
+/** Just under two loopback segments. A power of two ends each write with a sliver, which costs a third of the speed. */
+const BUFFER_SIZE = 120 << 10;
 /**
  * After this many small writes, the next waits until no code is ready to run. A stream submits once in every few
  * microtasks, and would otherwise pay for a system call with each transfer.
