@@ -67,7 +67,7 @@ export class EndpointTable {
       const configuration = this.#configurations.find(({ value }) => value === setup.value);
       if (configuration || setup.value === 0) return { configuration };
       const values = listed(this.#configurations.map(({ value }) => value));
-      throw invalid(`there is no configuration ${setup.value} (it has ${values}).`);
+      throw invalid(`there is no configuration ${setup.value} (choose from ${values}).`);
     }
     if (isRequest(setup, Recipient.interface, StandardRequest.setInterface)) {
       return { setting: this.#findSetting(setup.index, setup.value) };

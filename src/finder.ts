@@ -1,3 +1,4 @@
+import { quoted } from "./checks.ts";
 import { Connection, type ConnectionOptions } from "./connection/connection.ts";
 import { requestImport, requestList } from "./connection/handshake.ts";
 import type { TransferObserver } from "./connection/transfer.ts";
@@ -33,6 +34,7 @@ export class UnlistedError extends UsbipError {}
  */
 interface Verdict {
   readonly info: ExportedDevice;
+  readonly serialNumber: string | undefined;
   readonly span: number;
   readonly until: number;
 }
@@ -65,6 +67,12 @@ export class Finder {
     if (matches.length === 1) return matches[0];
     await closeAll(matches);
     if (matches.length > 1) throw ambiguous(matches.map(({ info }) => info));
+    const others = exported.flatMap((entry) => this.#verdictOn(entry) ?? []).map(({ info, serialNumber }) =>
+      `${info.busId} has ${serialNumber === undefined ? "none that can be read" : quoted(serialNumber)}`
+    );
+    if (others.length > 0) {
+      throw new UnlistedError("not-found", `no free device has that serial number (${listed(others)}).`);
+    }
     throw new UnlistedError(
       "not-found",
       `no such device is exported (it has ${listed(exported.map(describe))}). Run "usbip bind" there; ` +
@@ -100,11 +108,12 @@ export class Finder {
     const serialNumber = await abortable(device.getString(serialNumberIndex, { timeout: SERIAL_TIMEOUT }), signal)
       .catch((error) => {
         if (!(error instanceof TransferError && error.completion.status === "timeout")) throw error;
+        return undefined;
       });
     if (serialNumber === filter.serialNumber) return true;
     const isUnread = serialNumber === undefined && serialNumberIndex !== 0;
     const span = Math.max(2 * (this.#verdictOn(info)?.span ?? 0), FIRST_SPAN[isUnread ? "unread" : "other"]);
-    this.#ruledOut.set(info.busId, { info, span, until: performance.now() + span });
+    this.#ruledOut.set(info.busId, { info, serialNumber, span, until: performance.now() + span });
     return false;
   }
 
@@ -145,11 +154,18 @@ export class Finder {
     if (status === ImportStatus.noDevice) {
       const exported = await requestList(this.#server, signal).catch(() => undefined);
       const others = exported ? ` (it has ${listed(exported.map((entry) => entry.busId))})` : "";
-      return new UsbipError("not-found", `no such device is exported${others}. Run "usbip bind -b ${busId}" there.`);
+      return new UsbipError("not-found", `no such device is exported${others}. ${adviceForMissing(busId)}`);
     }
     const advice = "Check that the device is exported and free, and see the server's log.";
     return new UsbipError("refused", `the server refused the import (status ${status}). ${advice}`);
   }
+}
+
+function adviceForMissing(busId: string): string {
+  if (busId.includes(":")) return "A string is a bus id. To choose by ids, give { vendorId, productId }.";
+  return /^\d+-\d/.test(busId)
+    ? `Run "usbip bind -b ${busId}" there.`
+    : "Name the device by one of its server's bus ids.";
 }
 
 function ambiguous(devices: ExportedDevice[]): UsbipError {

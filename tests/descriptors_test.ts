@@ -59,7 +59,10 @@ Deno.test("the configuration option chooses among several, and refuses one that 
   await using t = await attached({ configuration: 5 }, script);
   assert.deepEqual(addresses(t.device), [0x87]);
   const peer = new Peer(script);
-  await assert.rejects(attach(() => peer.transport, "3-7", { configuration: 2 }), /no configuration 2 \(it has 1, 5\)/);
+  await assert.rejects(
+    attach(() => peer.transport, "3-7", { configuration: 2 }),
+    /no configuration 2 \(choose from 1, 5\)/,
+  );
   assert(peer.closedByClient);
 });
 

@@ -92,7 +92,7 @@ const REFUSED: [unknown, RegExp][] = [
   [{ endpoint: 0, setup: setup(0x40, 0), length: 2 }, /direction is OUT/],
   [{ endpoint: 0, setup: setup(0x40, 256) }, /setup\.request must/],
   [{ endpoint: 0, setup: setup(0, 5, 9) }, /SET_ADDRESS/],
-  [{ endpoint: 0, setup: setup(0, 9, 2) }, /no configuration 2 \(it has 1\)/],
+  [{ endpoint: 0, setup: setup(0, 9, 2) }, /no configuration 2 \(choose from 1\)/],
   [{ endpoint: 0, setup: setup(1, 11, 0, 7) }, /no interface 7/],
   [{ endpoint: 0, setup: setup(1, 11, 2, 1) }, /no alternate setting 2/],
   [{ endpoint: 0x81, length: 1, timeout: -1 }, /timeout must/],

@@ -54,3 +54,9 @@ Deno.test("wait leaves a device with another serial number alone, until its serv
   await using _device = await attaching;
   assert.deepEqual(tap.imports(), ["1-1", "1-1"]);
 });
+
+Deno.test("a failed search names the serial numbers that it found, and ids in a string are explained", async () => {
+  await using server = serve([numbered("A")]);
+  await assert.rejects(attach(server.address, { serialNumber: "B" }, { busyTimeout: 0 }), /\(1-1 has "A"\)/);
+  await assert.rejects(attach(server.address, "1209:0002"), /give \{ vendorId, productId \}/);
+});

@@ -101,7 +101,7 @@ Deno.test("each port of a composite device is found, by its union or without one
     await port.writable.getWriter().write(Uint8Array.of(index));
   }
   assert.deepEqual(ports.map(({ written }) => written), [0, 1, 2].map((index) => [Uint8Array.of(index)]));
-  await assert.rejects(openSerial(fixture.device, { ...BAUD, port: 3 }), /port must be .*0 to 2/);
+  await assert.rejects(openSerial(fixture.device, { ...BAUD, port: 3 }), /no serial port 3 \(it has port 0, 1, 2\)/);
 });
 
 Deno.test("a data interface whose endpoints are in another setting is switched to it", async () => {

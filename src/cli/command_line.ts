@@ -31,12 +31,12 @@ export function parseCommandLine(args: string[]): Task {
     return printing(operands.length > 0 ? commandHelp(findCommand(operands[0])) : generalHelp(COMMANDS));
   }
   if (!word) {
-    checkOptions(tokens, everyOption, "usbip-client");
+    checkOptions(tokens, everyOption);
     throw invalid(`Name a command: ${COMMANDS.map(({ name }) => name).join(", ")}. See "usbip-client --help".`);
   }
   const command = findCommand(first);
   if (values.help) return printing(commandHelp(command));
-  checkOptions(tokens, { ...ALWAYS, ...command.options }, `usbip-client ${command.name}`);
+  checkOptions(tokens, { ...ALWAYS, ...command.options }, command.name);
   checkOperands(operands, command);
 
   return (signal) =>
@@ -78,16 +78,16 @@ function findCommand(word: string): Command {
   );
 }
 
-function checkOptions(tokens: Parsed["tokens"], known: Options, owner: string): void {
+function checkOptions(tokens: Parsed["tokens"], known: Options, command?: string): void {
   const seen = new Set<string>();
   for (const token of tokens) {
     if (token.kind !== "option") continue;
     const { name, rawName, value } = token;
     if (!Object.hasOwn(known, name)) {
       const guess = suggestion(name, Object.keys(known));
-      throw invalid(
-        `${owner} has no option ${rawName}. ${guess ? `Did you mean --${guess}?` : `See "${owner} --help".`}`,
-      );
+      const fault = command ? `${command} has no option` : "There is no option";
+      const help = `See "usbip-client ${command ? `${command} ` : ""}--help".`;
+      throw invalid(`${fault} ${rawName}. ${guess ? `Did you mean --${guess}? ` : ""}${help}`);
     }
     const placeholder = known[name].value;
     if (!placeholder && value !== undefined) throw invalid(`${rawName} takes no value.`);

@@ -4,21 +4,23 @@ import { invalid } from "../checks.ts";
 import type { Device } from "../device.ts";
 import { hasCode, messageOf, UsbipError } from "../errors.ts";
 import { listDevices } from "../list_devices.ts";
-import type { Selector } from "../selector.ts";
-import { abortable, pause, withDeadline } from "../timers.ts";
-import { parseAddress, type ServerAddress } from "../transport/server.ts";
+import { checkSelector, type Selector } from "../selector.ts";
+import { abortable, pause, startTimer, withDeadline } from "../timers.ts";
+import { parseAddress, type ServerAddress, serverName } from "../transport/server.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { Call, Options } from "./command.ts";
 import { note } from "./output.ts";
 import { parseDevice, parseDuration, parseNumber, tidied } from "./values.ts";
 
 const WAIT_INTERVAL = 250;
+/** A wait that lasts longer is announced, or a mistyped name would look like a hang. */
+const SILENT_WAIT = 1000;
 /** Commands run for long, and must notice a server that has died without a word. */
 const KEEP_ALIVE = 5000;
 
 export const SERVER_OPTIONS: Options = {
   timeout: { value: "TIME", help: "Give up after this long with no answer, such as 500ms or 2s (10s to connect)" },
-  wait: { help: "Keep trying until the server and the device are there" },
+  wait: { help: "Keep trying until the server and the device are there; --timeout is then for each try" },
   "tcp-port": { value: "PORT", short: "t", help: "The port, if SERVER has none" },
   tls: { help: "Speak TLS, to a proxy in front of the server" },
   ca: { value: "FILE", help: "Trust this PEM authority; implies --tls" },
@@ -51,6 +53,7 @@ export function timeoutOf(call: Call): number | undefined {
 
 /** With `--wait`, outlasts a server that is down. */
 export async function listFrom(call: Call, server: ServerAddress): Promise<ExportedDevice[]> {
+  using _notice = waitNotice(call, serverName(server));
   for (;; await pause(WAIT_INTERVAL, call.signal)) {
     try {
       return await listDevices(server, { signal: call.signal, timeout: timeoutOf(call) });
@@ -70,7 +73,9 @@ export async function withDevice(
   defaults: { configuration?: false; server?: ServerAddress; selector?: Selector; keepAlive?: number } = {},
 ): Promise<void> {
   let captureIsWhole = true;
-  const device = await attach(defaults.server ?? serverOf(call), defaults.selector ?? selectorOf(call), {
+  const [server, selector] = [defaults.server ?? serverOf(call), defaults.selector ?? selectorOf(call)];
+  using notice = waitNotice(call, `${checkSelector(selector)} on ${serverName(server)}`);
+  const device = await attach(server, selector, {
     signal: call.signal,
     timeout: timeoutOf(call),
     wait: call.has("wait"),
@@ -83,6 +88,7 @@ export async function withDevice(
       note(`usbip-client: ${message}`);
     },
   });
+  notice[Symbol.dispose]();
   const stop = (): void => void device.close();
   call.signal.addEventListener("abort", stop);
   try {
@@ -99,6 +105,14 @@ export function within<T>(call: Call, work: Promise<T>, timeout: number | undefi
   if (timeout === undefined) return abortable(work, call.signal);
   const expired = (): Error => new UsbipError("timeout", `${missing} within ${timeout} ms. Allow more with --timeout.`);
   return withDeadline({ signal: call.signal, timeout, expired }, (signal) => abortable(work, signal));
+}
+
+function waitNotice(call: Call, awaited: string): Disposable {
+  const timer = startTimer(
+    call.has("wait") ? SILENT_WAIT : Infinity,
+    () => note(`Waiting for ${awaited}. Ctrl-C stops.`),
+  );
+  return { [Symbol.dispose]: () => clearTimeout(timer) };
 }
 
 function selectorOf(call: Call): Selector {

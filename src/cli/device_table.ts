@@ -15,9 +15,11 @@ export function fullName({ vendorName, productName }: NamedDevice): string {
   return [vendorName, productName].filter(Boolean).join(" ");
 }
 
-/** With a heading. The last column is left out if no device has a name. */
+/** With a heading, in the order of the bus ids. The last column is left out if no device has a name. */
 export function deviceTable(devices: NamedDevice[]): string[][] {
-  const rows = devices.map((device) => [device.busId, usbId(device), device.speed, classes(device), fullName(device)]);
+  const rows = devices.toSorted((a, b) => a.busId.localeCompare(b.busId, "en", { numeric: true })).map((
+    device,
+  ) => [device.busId, usbId(device), device.speed, classes(device), fullName(device)]);
   const width = devices.some(fullName) ? undefined : -1;
   return [["BUS ID", "VID:PID", "SPEED", "CLASS", "NAME"], ...rows].map((row) => row.slice(0, width));
 }

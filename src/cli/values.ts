@@ -36,8 +36,9 @@ export function parseEndpoint(text: string, direction?: "in" | "out"): number {
   if (!direction || isIn === (direction === "in")) return address;
   const [is, needs] = isIn ? ["IN", "OUT"] : ["OUT", "IN"];
   throw invalid(
-    `${endpointName(address)} is an ${is} endpoint, and this command needs an ${needs} one, ` +
-      `such as ${endpointName(address ^ IN)}.`,
+    `${
+      endpointName(address)
+    } is an ${is} endpoint, and this command needs an ${needs} one. Use inspect to see them all.`,
   );
 }
 

@@ -35,7 +35,10 @@ export interface PortLayout {
 /** Throws, saying what the device is, unless it has such a port in its active configuration. */
 export function findPort(device: Device, index: number): PortLayout {
   const ports = device.configuration ? portsOf(device.configuration) : [];
-  if (ports.length > 0) return ports[checkInteger("port", index, 0, ports.length - 1)];
+  if (ports[checkInteger("port", index, 0, 0xff)]) return ports[index];
+  if (ports.length > 0) {
+    throw invalid(`${device.info.busId} has no serial port ${index} (it has port ${listed([...ports.keys()])}).`);
+  }
   throw invalid(`${device.info.busId} (${usbId(device.descriptor)}) ${explainAbsence(device)}`);
 }
 

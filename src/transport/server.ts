@@ -42,7 +42,7 @@ const BARE_IPV6 = /^[\da-f]*:[\da-f]*:[\da-f:.]*(?:%[\w.-]+)?$/i;
 export function parseAddress(server: string | ServerAddress): ServerAddress & { port: number } {
   const address = typeof server === "string" ? parseText(server.trim()) : server;
   if (typeof address?.hostname !== "string" || address.hostname === "") {
-    throw invalid(`${quoted(server)} is not a server. Give "host", "host:port", "[::1]:3240" or { hostname, port }.`);
+    throw invalid(`${quoted(server)} is not a server. Give "host", "host:port" or "[::1]:3240".`);
   }
   if (address.tls && address.tls !== true && (address.tls.cert === undefined) !== (address.tls.key === undefined)) {
     throw invalid("A client certificate needs both tls.cert and tls.key.");

@@ -9,8 +9,8 @@ import {
   sourceSinkDevice,
   type VirtualDevice,
 } from "../../src/testing/mod.ts";
-import { noise, pattern } from "../support/data.ts";
-import { cli, running, succeed } from "../support/processes.ts";
+import { noise, pattern, take, text } from "../support/data.ts";
+import { cli, cliArgs, running, start, succeed } from "../support/processes.ts";
 import { listening } from "../support/scripted_server.ts";
 import { fixture, tlsProxy } from "../support/tls_proxy.ts";
 import { until } from "../support/waiting.ts";
@@ -33,8 +33,8 @@ Deno.test("list prints an aligned table, or an array", async () => {
   assert.deepEqual([stderr, ...stdout.split("\n")], [
     "",
     "BUS ID    VID:PID    SPEED  CLASS",
-    "1-10.2.3  1209:0002  high   -",
     "1-1       1209:0005  high   -",
+    "1-10.2.3  1209:0002  high   -",
     "",
   ]);
   assert.deepEqual(
@@ -82,6 +82,28 @@ Deno.test("serial works in a pipe", async () => {
   await using server = serve([serialDevice()]);
   const { code, bytes } = await cli(`serial ${server.address} 1-1 --baud 9600 --linger 2s`, { input: noise(100_000) });
   assert.deepEqual([code, bytes], [0, noise(100_000)]);
+});
+
+Deno.test("serial --delay holds the input back after the port has opened", async () => {
+  const virtual = serialDevice();
+  const { control } = virtual;
+  const times: number[] = [];
+  virtual.control = (...request) => (times.push(performance.now()), control!(...request));
+  const sent = Promise.withResolvers<number>();
+  virtual.interfaces[1].endpoints.find(({ address }) => address === 0x02)!.write = () =>
+    sent.resolve(performance.now() - times[0]);
+  await using server = serve([virtual]);
+  await cli(`serial ${server.address} 1-1 --delay 300ms --linger 10ms`, { input: noise(1) });
+  assert(await sent.promise >= 300);
+});
+
+Deno.test("--wait says what it is waiting for", async () => {
+  await using server = serve([]);
+  const child = start(Deno.execPath(), cliArgs(`inspect ${server.address} 9-9 --wait`));
+  const said = text(await take(child.stderr, 1));
+  child.kill("SIGINT");
+  await Promise.all([child.stdin.close(), child.output()]);
+  assert.match(said, /^Waiting for 9-9 on 127/);
 });
 
 Deno.test("bench reports a rate and ordered percentiles for each depth", async () => {

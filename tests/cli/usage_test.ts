@@ -31,6 +31,8 @@ Deno.test("a bad command line exits with 2, and says what to do", async () => {
       ["", /Name a command/],
       ["lsit pi", /Did you mean list\?/],
       ["list pi --jsno", /Did you mean --json\?/],
+      ["list pi --port 1", /^usbip-client: list has no option --port. Did you mean --tcp-port\?/],
+      ["list pi --capture x", /no option --capture. See/],
       ["list pi --baud 9600", /list has no option --baud/],
       ["list pi --timeout", /--timeout needs a value/],
       ["list pi:1 --tcp-port 2", /different ports/],
@@ -53,6 +55,9 @@ Deno.test("each kind of failure has its exit code, and one line with no stack tr
     (async () => {
       await fails(`inspect ${at} 1209:0002`, 4, /2 devices match/);
       await fails(`inspect ${at} 9-9`, 4, /no such device/);
+      await fails(`inspect ${at} 1209`, 4, /one of its server's bus ids/);
+      await fails(`serve --port ${server.port}`, 1, /port/);
+      await fails(`bench ${at} 1-1 81 --time 10ms --timeout 1s`, 7, /within 1000 ms/);
       await fails(`inspect ${at} 1-1 --capture out.pcap`, 1, /run with --allow-write/);
       await fails(`list ${at}`, 2, /Run with --allow-net/, []);
       await fails(`read ${at} 1-1 85`, 2, /no bulk or interrupt endpoint 0x85 \(it has 0x81, 0x02\)/);

@@ -27,7 +27,7 @@ Deno.test("an endpoint is an address, or a number where the direction is known",
   const input = (text: string) => parseEndpoint(text, "in");
   accepts(input, 0x8a, "8a", "0X8A", "a");
   accepts((text) => parseEndpoint(text, "out"), 2, "2", "02", "0x2");
-  refuses(input, /is an OUT endpoint.*such as 0x81/, "0x01");
+  refuses(input, /is an OUT endpoint.*needs an IN one/, "0x01");
   refuses(input, /01 to 0f or 81 to 8f/, "129", "0", "80", "");
 });
 

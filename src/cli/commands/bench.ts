@@ -2,6 +2,7 @@ import { invalid } from "../../checks.ts";
 import type { Device } from "../../device.ts";
 import { DEFAULT_TIMEOUT } from "../../limits.ts";
 import { endpointName } from "../../text.ts";
+import { pause } from "../../timers.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
@@ -45,7 +46,8 @@ An IN endpoint must keep sending. An OUT endpoint is sent test data: byte i of e
       const results: Result[] = [];
       for (const depth of depths ?? DEFAULT_DEPTHS) {
         const measuring = measure(device, endpoint, { depth, time, size: sizeFor(endpoint) });
-        const result = await within(call, measuring, time + timeout, missing);
+        await Promise.race([measuring, pause(time, call.signal)]);
+        const result = await within(call, measuring, timeout, missing);
         results.push(result);
         if (call.has("json")) continue;
         if (results.length === 1) await line(COLUMNS);

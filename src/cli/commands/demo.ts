@@ -21,8 +21,8 @@ export const demo: Command = {
   name: "demo",
   summary: "List, attach, transfer and cancel, and tell what happened",
   operands: ["[SERVER]", "[DEVICE]"],
-  details: `With no arguments it runs on the embedded server. On a device of yours it writes no data: it selects
-a configuration, reads descriptors, and queues reads on one endpoint, whose data it discards.`,
+  details: `Give both SERVER and DEVICE, or neither for the embedded server. On a device of yours it writes no data:
+it selects a configuration, reads descriptors, and queues reads on one endpoint, whose data it discards.`,
   options: DEVICE_OPTIONS,
   examples: ["", "pi.local 1-1.4"],
 

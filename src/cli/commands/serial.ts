@@ -1,6 +1,6 @@
 import { DATA_BITS, PARITIES, STOP_BITS } from "../../serial/line_coding.ts";
 import { openSerial, type SerialPort } from "../../serial/open_serial.ts";
-import { abortable, startTimer, type Timer } from "../../timers.ts";
+import { abortable, pause, startTimer, type Timer } from "../../timers.ts";
 import type { Call, Command } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
 import { note } from "../output.ts";
@@ -27,6 +27,7 @@ In a pipe, the input is sent as it is, and the command ends when the device has 
     "stop-bits": { value: "N", help: "1, 1.5 or 2 (1)" },
     index: { value: "N", help: "Which of the device's ports, counted from 0" },
     newline: { value: "KIND", help: "What Enter sends: cr, lf or crlf (cr)" },
+    delay: { value: "TIME", help: "In a pipe, wait before sending, for a device that starts up when its port opens" },
     linger: { value: "TIME", help: `The quiet time that ends a pipe, or forever (${DEFAULT_LINGER}ms)` },
     ...DEVICE_OPTIONS,
   },
@@ -43,6 +44,7 @@ In a pipe, the input is sent as it is, and the command ends when the device has 
     const newline =
       NEWLINES[call.get("newline", (name, text) => parseChoice(name, text, ["cr", "lf", "crlf"] as const)) ?? "cr"];
     const linger = call.get("linger", parseDuration) ?? DEFAULT_LINGER;
+    const delay = call.get("delay", parseDuration) ?? 0;
 
     return withDevice(call, async (device) => {
       const port = await openSerial(device, options);
@@ -51,7 +53,9 @@ In a pipe, the input is sent as it is, and the command ends when the device has 
       if (isConsole) note(`Connected to ${device.info.busId} at ${options.baudRate} baud. Ctrl-] exits.`);
       try {
         if (isConsole) Deno.stdin.setRaw(true);
-        const input = isConsole ? sendKeys(port, newline) : sendInput(call, port).then(() => screen.quietFor(linger));
+        const input = isConsole
+          ? sendKeys(port, newline)
+          : sendInput(call, port, delay).then(() => screen.quietFor(linger));
         await abortable(Promise.race([input, screen.copying]), call.signal);
       } finally {
         screen.stopWaiting();
@@ -113,7 +117,8 @@ async function sendKeys(port: SerialPort, newline: number[]): Promise<void> {
   await Promise.race([typing(), writer.closed]);
 }
 
-async function sendInput(call: Call, port: SerialPort): Promise<void> {
+async function sendInput(call: Call, port: SerialPort, delay: number): Promise<void> {
+  await pause(delay, call.signal);
   const writer = port.writable.getWriter();
   const taken = (work: Promise<void>): Promise<void> =>
     within(call, work, timeoutOf(call), "The port took no more data");

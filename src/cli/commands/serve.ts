@@ -1,3 +1,4 @@
+import { hasCode } from "../../errors.ts";
 import { usbId } from "../../text.ts";
 import { pause } from "../../timers.ts";
 import { DEFAULT_PORT } from "../../transport/server.ts";
@@ -20,7 +21,10 @@ export const serve: Command = {
 
   async run(call) {
     const port = call.get("port", (name, text) => parseNumber(name, text, 0, 0xffff)) ?? DEFAULT_PORT;
-    const { server, devices } = await serveVirtualDevices({ port, hostname: call.get("host") });
+    const { server, devices } = await serveVirtualDevices({ port, hostname: call.get("host") }).catch((error) => {
+      // A port that is taken is a local failure, and must not exit as a busy device does.
+      throw hasCode(error, "busy") ? new Error(error.message) : error;
+    });
     try {
       if (call.has("json")) await call.output.json({ address: server.address, devices }, 0);
       else {
