@@ -2,7 +2,7 @@ import { Capture } from "./capture/capture.ts";
 import { checkDuration, checkInteger, checkOptions, checkSignal } from "./checks.ts";
 import { CutShortError } from "./connection/handshake.ts";
 import type { Device } from "./device.ts";
-import { hasCode, inContext, TransferError, UsbipError } from "./errors.ts";
+import { hasCode, hasStatus, inContext, TransferError, UsbipError } from "./errors.ts";
 import { Finder, UnlistedError } from "./finder.ts";
 import { DEFAULT_TIMEOUT, DEFAULT_TRANSFER_SIZE, MAX_TRANSFER_SIZE } from "./limits.ts";
 import { noAnswer } from "./list_devices.ts";
@@ -136,7 +136,7 @@ function keepTrying(attempt: Attempt, { signal, timeout }: Patience): Promise<De
     error instanceof CutShortError ||
     hasCode(error, "unreachable", "timeout", "not-found", "busy", "closed", "transfer") ||
     // A device that stalls its configuration will do so again, and each try resets it.
-    (hasCode(error, "refused") && !(error.cause instanceof TransferError && error.cause.completion.status === "stall"));
+    (hasCode(error, "refused") && !hasStatus(error.cause, "stall"));
   return retry(() => withDeadline({ signal, timeout, expired: () => noAnswer(timeout) }, attempt), mayPass, signal);
 }
 

@@ -1,4 +1,4 @@
-import type { Completion } from "./completion.ts";
+import type { Completion, Status } from "./completion.ts";
 import { printable } from "./text.ts";
 
 /** The kinds of {@linkcode UsbipError}. */
@@ -47,6 +47,11 @@ export class TransferError extends UsbipError {
 /** Whether `error` is a {@linkcode UsbipError} with one of `codes`. */
 export function hasCode(error: unknown, ...codes: ErrorCode[]): error is UsbipError {
   return error instanceof UsbipError && codes.includes(error.code);
+}
+
+/** Whether `error` is a {@linkcode TransferError} with one of `statuses`. */
+export function hasStatus(error: unknown, ...statuses: Status[]): error is TransferError {
+  return error instanceof TransferError && statuses.includes(error.completion.status);
 }
 
 /** The message of anything that was thrown. */

@@ -3,7 +3,7 @@ import { Connection, type ConnectionOptions } from "./connection/connection.ts";
 import { requestImport, requestList } from "./connection/handshake.ts";
 import type { TransferObserver } from "./connection/transfer.ts";
 import { Device } from "./device.ts";
-import { hasCode, TransferError, UsbipError } from "./errors.ts";
+import { hasCode, hasStatus, UsbipError } from "./errors.ts";
 import { readDescriptors } from "./read_descriptors.ts";
 import { isSameDevice } from "./same_device.ts";
 import { type DeviceFilter, matchesIds, type Selector } from "./selector.ts";
@@ -107,7 +107,7 @@ export class Finder {
     if (filter.serialNumber === undefined) return true;
     const serialNumber = await abortable(device.getString(serialNumberIndex, { timeout: SERIAL_TIMEOUT }), signal)
       .catch((error) => {
-        if (!(error instanceof TransferError && error.completion.status === "timeout")) throw error;
+        if (!hasStatus(error, "timeout")) throw error;
         return undefined;
       });
     if (serialNumber === filter.serialNumber) return true;

@@ -1,5 +1,5 @@
 import type { Connection } from "./connection/connection.ts";
-import { TransferError } from "./errors.ts";
+import { hasStatus } from "./errors.ts";
 import { TrackedUrb } from "./tracked_urb.ts";
 import {
   CONFIGURATION_HEADER_SIZE,
@@ -69,9 +69,7 @@ async function readString(controlIn: ControlRead, index: number, languageId: num
   try {
     return await controlIn(getDescriptor(DescriptorType.string, index, languageId), MAX_STRING_SIZE);
   } catch (error) {
-    if (error instanceof TransferError && ["stall", "babble", "error"].includes(error.completion.status)) {
-      return error.completion.data;
-    }
+    if (hasStatus(error, "stall", "babble", "error")) return error.completion.data;
     throw error;
   }
 }

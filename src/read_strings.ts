@@ -1,5 +1,5 @@
 import type { Device } from "./device.ts";
-import { TransferError } from "./errors.ts";
+import { hasStatus } from "./errors.ts";
 
 /**
  * Every string that the descriptors name and that can be read, by index. A device that leaves one unanswered is not
@@ -20,7 +20,7 @@ export async function readStrings(device: Device, timeout: number | undefined): 
       if (text !== undefined) strings.set(index, text);
     }
   } catch (error) {
-    if (!(error instanceof TransferError && error.completion.status === "timeout")) throw error;
+    if (!hasStatus(error, "timeout")) throw error;
   }
   return strings;
 }

@@ -1,4 +1,4 @@
-import { type ErrorCode, messageOf, TransferError, UsbipError } from "../errors.ts";
+import { type ErrorCode, hasStatus, messageOf, UsbipError } from "../errors.ts";
 import { Stopped } from "./interrupts.ts";
 import { note } from "./output.ts";
 
@@ -27,7 +27,7 @@ const BY_ERROR_CODE: Partial<Record<ErrorCode, number>> = {
 export function report(error: unknown): number {
   if (error instanceof Stopped) return error.exitCode;
   note(`usbip-client: ${messageOf(error)}`);
-  if (error instanceof TransferError && error.completion.status === "timeout") return ExitCode.timeout;
-  if (error instanceof TransferError && error.completion.status === "disconnected") return ExitCode.server;
+  if (hasStatus(error, "timeout")) return ExitCode.timeout;
+  if (hasStatus(error, "disconnected")) return ExitCode.server;
   return error instanceof UsbipError ? BY_ERROR_CODE[error.code] ?? ExitCode.other : ExitCode.other;
 }

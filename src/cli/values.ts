@@ -35,11 +35,8 @@ export function parseEndpoint(text: string, direction?: "in" | "out"): number {
   const address = (isIn ? IN : 0) | parseInt(number, 16);
   if (!direction || isIn === (direction === "in")) return address;
   const [is, needs] = isIn ? ["IN", "OUT"] : ["OUT", "IN"];
-  throw invalid(
-    `${
-      endpointName(address)
-    } is an ${is} endpoint, and this command needs an ${needs} one. Use inspect to see them all.`,
-  );
+  const name = endpointName(address);
+  throw invalid(`${name} is an ${is} endpoint, and this command needs an ${needs} one. Use inspect to see them all.`);
 }
 
 /** The four fields of a setup packet, in hexadecimal. */

@@ -1,6 +1,6 @@
 import { checkInteger, invalid, quoted } from "../checks.ts";
 import type { Device } from "../device.ts";
-import { hasCode, TransferError, UsbipError } from "../errors.ts";
+import { hasCode, hasStatus, UsbipError } from "../errors.ts";
 import { DEFAULT_TIMEOUT } from "../limits.ts";
 import { AcmRequest, CLASS_OUT, ControlLine } from "../usb/cdc.ts";
 import { findPort, type PortLayout } from "./find_port.ts";
@@ -135,7 +135,7 @@ class AcmPort implements SerialPort {
     const { notifications, promisesLineRequests } = this.#layout;
     // Those that promise nothing are asked all the same: many wait for DTR before they send.
     const excuse = (error: unknown): void => {
-      if (promisesLineRequests || !(error instanceof TransferError && error.completion.status === "stall")) throw error;
+      if (promisesLineRequests || !hasStatus(error, "stall")) throw error;
     };
     await this.setLineCoding(options).catch(excuse);
     if (notifications) {
