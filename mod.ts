@@ -4,18 +4,18 @@
  *
  * @module
  */
-export { Anchor } from "./src/anchor.ts";
-export { attach, type AttachOptions } from "./src/attach.ts";
-export type { Completion, PacketCompletion, Status } from "./src/completion.ts";
-export { Device } from "./src/device.ts";
-export { type ErrorCode, TransferError, UsbipError } from "./src/errors.ts";
-export { listDevices, type ListOptions } from "./src/list_devices.ts";
-export type { DeviceFilter, Selector } from "./src/selector.ts";
-export type { ReadableOptions, WritableOptions } from "./src/streams.ts";
-export type { TransferOptions } from "./src/transfers.ts";
+export { Anchor } from "./src/anchor/anchor.ts";
+export { attach, type AttachOptions } from "./src/attach/attach.ts";
+export type { Completion, PacketCompletion, Status } from "./src/support/completion.ts";
+export { Device } from "./src/device/device.ts";
+export { type ErrorCode, TransferError, UsbipError } from "./src/support/errors.ts";
+export { listDevices, type ListOptions } from "./src/attach/list_devices.ts";
+export type { DeviceFilter, Selector } from "./src/attach/selector.ts";
+export type { ReadableOptions, WritableOptions } from "./src/device/streams.ts";
+export type { TransferOptions } from "./src/device/transfers.ts";
 export type { Server, ServerAddress, TlsOptions, TransportOpener } from "./src/transport/server.ts";
 export type { StreamTransport, Transport } from "./src/transport/transport.ts";
-export { Urb, type UrbRequest } from "./src/urb.ts";
+export { Urb, type UrbRequest } from "./src/anchor/urb.ts";
 export type {
   AlternateDescriptor,
   AssociationDescriptor,

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { Anchor, attach, type Device } from "../mod.ts";
+import { TrackedUrb } from "../src/anchor/tracked_urb.ts";
 import { Connection } from "../src/connection/connection.ts";
 import { SequenceTable } from "../src/connection/sequence_table.ts";
-import { TrackedUrb } from "../src/tracked_urb.ts";
 import { controlRead } from "../src/wire/commands.ts";
 import { failedAs, fence, noise, queueReads, statuses } from "./support/data.ts";
 import { attached, listening, Peer } from "./support/scripted_server.ts";

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { attach, listDevices, UsbipError } from "../mod.ts";
-import { ModemState } from "../src/serial/modem_state.ts";
+import { ModemState } from "../src/drivers/serial/modem_state.ts";
 import { parseConfiguration, parseDevice, parseLanguages, parseString } from "../src/usb/parse_descriptors.ts";
 import { runs } from "./support/property.ts";
 import { attached, configuration, Peer } from "./support/scripted_server.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { attach } from "../mod.ts";
-import { openSerial, type SerialInputSignals } from "../src/serial/mod.ts";
+import { openSerial, type SerialInputSignals } from "../src/drivers/serial/mod.ts";
 import {
   Fifo,
   hidDevice,

@@ -1,8 +1,8 @@
-import { concat } from "../bytes.ts";
-import { invalid, quoted } from "../checks.ts";
 import type { Transfer, TransferObserver } from "../connection/transfer.ts";
-import { type ErrorCode, messageOf, UsbipError } from "../errors.ts";
-import { startTimer } from "../timers.ts";
+import { concat } from "../support/bytes.ts";
+import { invalid, quoted } from "../support/checks.ts";
+import { type ErrorCode, messageOf, UsbipError } from "../support/errors.ts";
+import { startTimer } from "../support/timers.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import { encodeEvent, encodeFileHeader, type UsbmonEvent } from "./usbmon.ts";
 

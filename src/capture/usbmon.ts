@@ -1,5 +1,5 @@
 // pcap with the link type LINKTYPE_USB_LINUX_MMAPPED, little-endian. Pure: no I/O, no timers.
-import { NO_BYTES, viewOf } from "../bytes.ts";
+import { NO_BYTES, viewOf } from "../support/bytes.ts";
 import type { TransferType } from "../usb/descriptors.ts";
 import { IN, writeSetup } from "../usb/setup.ts";
 import type { Submission } from "../wire/commands.ts";

@@ -1,5 +1,5 @@
 import { parseArgs } from "node:util";
-import { invalid, quoted } from "../checks.ts";
+import { invalid, quoted } from "../support/checks.ts";
 import type { Command, Options } from "./command.ts";
 import { COMMANDS } from "./commands/mod.ts";
 import { commandHelp, generalHelp, usage, VERSION_LINE } from "./help.ts";

@@ -1,11 +1,11 @@
 // From operands and options to a server or an attached device.
-import { attach } from "../attach.ts";
-import { invalid } from "../checks.ts";
-import type { Device } from "../device.ts";
-import { hasCode, messageOf, UsbipError } from "../errors.ts";
-import { listDevices } from "../list_devices.ts";
-import { checkSelector, type Selector } from "../selector.ts";
-import { abortable, pause, startTimer, withDeadline } from "../timers.ts";
+import { attach } from "../attach/attach.ts";
+import { listDevices } from "../attach/list_devices.ts";
+import { checkSelector, type Selector } from "../attach/selector.ts";
+import type { Device } from "../device/device.ts";
+import { invalid } from "../support/checks.ts";
+import { hasCode, messageOf, UsbipError } from "../support/errors.ts";
+import { abortable, pause, startTimer, withDeadline } from "../support/timers.ts";
 import { parseAddress, type ServerAddress, serverName } from "../transport/server.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { Call, Options } from "./command.ts";

@@ -1,6 +1,6 @@
 // Descriptors under their names in the USB specification, in the manner of `lsusb -v`.
-import type { Device } from "../device.ts";
-import { hex, hexBytes } from "../text.ts";
+import type { Device } from "../device/device.ts";
+import { hex, hexBytes } from "../support/text.ts";
 import { className } from "../usb/class_names.ts";
 import type {
   AlternateDescriptor,

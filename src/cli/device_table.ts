@@ -1,4 +1,4 @@
-import { usbId } from "../text.ts";
+import { usbId } from "../support/text.ts";
 import { className, classNames } from "../usb/class_names.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { UsbIds } from "./usb_ids.ts";

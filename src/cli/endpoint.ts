@@ -1,8 +1,8 @@
 // The endpoint and the transfers of read, write and bench.
-import { invalid } from "../checks.ts";
-import type { Device } from "../device.ts";
-import { DEFAULT_TRANSFER_SIZE, MAX_PENDING_URBS } from "../limits.ts";
-import { endpointName, listed } from "../text.ts";
+import type { Device } from "../device/device.ts";
+import { invalid } from "../support/checks.ts";
+import { DEFAULT_TRANSFER_SIZE, MAX_PENDING_URBS } from "../support/limits.ts";
+import { endpointName, listed } from "../support/text.ts";
 import type { EndpointDescriptor } from "../usb/descriptors.ts";
 import type { Call, Options } from "./command.ts";
 import { parseNumber, parseSize } from "./values.ts";

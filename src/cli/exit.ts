@@ -1,4 +1,4 @@
-import { type ErrorCode, hasStatus, messageOf, UsbipError } from "../errors.ts";
+import { type ErrorCode, hasStatus, messageOf, UsbipError } from "../support/errors.ts";
 import { Stopped } from "./interrupts.ts";
 import { note } from "./output.ts";
 

@@ -1,4 +1,4 @@
-import { hex, hexBytes } from "../text.ts";
+import { hex, hexBytes } from "../support/text.ts";
 
 const ROW_SIZE = 16;
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];

@@ -1,7 +1,7 @@
 // Standard output and standard error. All text is escaped here, since it may quote a server or a device.
-import { messageOf } from "../errors.ts";
-import { hex, printable, UNPRINTABLE } from "../text.ts";
-import { abortable } from "../timers.ts";
+import { messageOf } from "../support/errors.ts";
+import { hex, printable, UNPRINTABLE } from "../support/text.ts";
+import { abortable } from "../support/timers.ts";
 import { writeAll } from "../transport/transport.ts";
 import { Stopped } from "./interrupts.ts";
 

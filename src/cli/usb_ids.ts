@@ -1,4 +1,4 @@
-import { hex } from "../text.ts";
+import { hex } from "../support/text.ts";
 
 const PATHS = [
   "/usr/share/hwdata/usb.ids",

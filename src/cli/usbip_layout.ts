@@ -1,5 +1,5 @@
 // The output of `usbip list -r`, for scripts that parse it.
-import { hex, usbId } from "../text.ts";
+import { hex, usbId } from "../support/text.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { UsbIds } from "./usb_ids.ts";
 

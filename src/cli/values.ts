@@ -1,7 +1,7 @@
 // Values as people type them. What could mean two things is refused, with both readings.
-import { invalid, quoted } from "../checks.ts";
-import type { Selector } from "../selector.ts";
-import { endpointName } from "../text.ts";
+import type { Selector } from "../attach/selector.ts";
+import { invalid, quoted } from "../support/checks.ts";
+import { endpointName } from "../support/text.ts";
 import { IN, type Setup } from "../usb/setup.ts";
 
 const MULTIPLES = ["", "k", "m", "g"];

@@ -1,4 +1,4 @@
-import type { Timer } from "../timers.ts";
+import type { Timer } from "../support/timers.ts";
 import type { Pipe } from "../usb/pipe.ts";
 import type { Framing } from "../wire/reply_parser.ts";
 import type { Transfer } from "./transfer.ts";

@@ -1,5 +1,5 @@
-import { Queue } from "../queue.ts";
-import { afterMicrotasks, startTimer } from "../timers.ts";
+import { Queue } from "../support/queue.ts";
+import { afterMicrotasks, startTimer } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import type { ReplyParser } from "../wire/reply_parser.ts";
 import { Cancel, type CancelBatch, isCancel } from "./cancel.ts";

@@ -1,7 +1,7 @@
-import { NO_DATA, viewOf } from "../bytes.ts";
-import { type ErrorCode, messageOf, UsbipError } from "../errors.ts";
-import { MAX_PENDING_URBS } from "../limits.ts";
-import { startTimer, type Timer } from "../timers.ts";
+import { NO_DATA, viewOf } from "../support/bytes.ts";
+import { type ErrorCode, messageOf, UsbipError } from "../support/errors.ts";
+import { MAX_PENDING_URBS } from "../support/limits.ts";
+import { startTimer, type Timer } from "../support/timers.ts";
 import { checkRead, closeQuietly, type Transport } from "../transport/transport.ts";
 import { DescriptorType, DEVICE_DESCRIPTOR_SIZE } from "../usb/descriptors.ts";
 import { getDescriptor } from "../usb/setup.ts";

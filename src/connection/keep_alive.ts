@@ -1,4 +1,4 @@
-import { startTimer, type Timer } from "../timers.ts";
+import { startTimer, type Timer } from "../support/timers.ts";
 import type { Transfer } from "./transfer.ts";
 
 /** What a {@linkcode KeepAlive} needs of its connection. */

@@ -1,6 +1,6 @@
-import { viewOf } from "../bytes.ts";
-import { Queue } from "../queue.ts";
-import { afterMicrotasks } from "../timers.ts";
+import { viewOf } from "../support/bytes.ts";
+import { Queue } from "../support/queue.ts";
+import { afterMicrotasks } from "../support/timers.ts";
 import { checkWritten, type Transport } from "../transport/transport.ts";
 import { IN } from "../usb/setup.ts";
 import { encodePacketTable, HEADER_SIZE, writeSubmit, writeUnlink } from "../wire/commands.ts";

@@ -1,5 +1,5 @@
-import { Queue } from "../queue.ts";
-import type { Timer } from "../timers.ts";
+import { Queue } from "../support/queue.ts";
+import type { Timer } from "../support/timers.ts";
 
 /** Up to this many connections need no help. */
 const CROWD = 100;

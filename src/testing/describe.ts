@@ -1,6 +1,6 @@
 // The descriptors and the USB/IP record of a virtual device. Pure: no I/O, no timers.
-import { concat, viewOf } from "../bytes.ts";
-import { checkInteger, checkOneOf, invalid, quoted } from "../checks.ts";
+import { concat, viewOf } from "../support/bytes.ts";
+import { checkInteger, checkOneOf, invalid, quoted } from "../support/checks.ts";
 import { DescriptorType, isSuperSpeed, type Speed, TRANSFER_TYPES } from "../usb/descriptors.ts";
 import { BUS_ID_SIZE, type ExportedDevice, RECORD_SIZE, SPEEDS } from "../wire/operations.ts";
 import type { VirtualDevice, VirtualEndpoint, VirtualInterface } from "./virtual_device.ts";

@@ -1,4 +1,4 @@
-import { afterMicrotasks } from "../timers.ts";
+import { afterMicrotasks } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import { encodeSubmitReply, encodeUnlinkReply, type Outcome } from "./messages.ts";
 import { failed, perform, type Submitted } from "./perform.ts";

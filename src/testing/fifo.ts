@@ -1,5 +1,5 @@
-import { Queue } from "../queue.ts";
-import { abortable } from "../timers.ts";
+import { Queue } from "../support/queue.ts";
+import { abortable } from "../support/timers.ts";
 
 /**
  * A bounded buffer between a virtual device's handlers. It keeps the boundaries of what is put in, and a cancelled

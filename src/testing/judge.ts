@@ -1,5 +1,5 @@
 // What Linux's usbip-host does with a bad CMD_SUBMIT. It never says so in a reply.
-import { MAX_ISO_PACKETS, MAX_TRANSFER_SIZE } from "../limits.ts";
+import { MAX_ISO_PACKETS, MAX_TRANSFER_SIZE } from "../support/limits.ts";
 import { isSuperSpeed, type Speed } from "../usb/descriptors.ts";
 import { packetSizeOf } from "./describe.ts";
 import type { CommandHeader, PacketRequest } from "./messages.ts";

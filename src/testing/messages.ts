@@ -1,5 +1,5 @@
 // The server's side of the URB messages. Pure: no I/O, no timers.
-import { concat, NO_BYTES, viewOf } from "../bytes.ts";
+import { concat, NO_BYTES, viewOf } from "../support/bytes.ts";
 import type { Setup } from "../usb/setup.ts";
 import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE } from "../wire/commands.ts";
 import type { PacketReply } from "../wire/reply_parser.ts";

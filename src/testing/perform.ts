@@ -1,7 +1,7 @@
 // Runs an accepted URB against a virtual device's handlers.
-import { concat, NO_BYTES, sum } from "../bytes.ts";
-import { checkBytes } from "../checks.ts";
-import { abortable } from "../timers.ts";
+import { concat, NO_BYTES, sum } from "../support/bytes.ts";
+import { checkBytes } from "../support/checks.ts";
+import { abortable } from "../support/timers.ts";
 import { Flag } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import type { CommandHeader, Outcome, PacketRequest } from "./messages.ts";

@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../bytes.ts";
+import { NO_BYTES } from "../support/bytes.ts";
 import { DescriptorType } from "../usb/descriptors.ts";
 import { IN, isRequest, Recipient, StandardRequest } from "../usb/setup.ts";
 import type { ExportedDevice } from "../wire/operations.ts";

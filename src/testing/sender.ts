@@ -1,5 +1,5 @@
-import { concat } from "../bytes.ts";
-import { afterMicrotasks } from "../timers.ts";
+import { concat } from "../support/bytes.ts";
+import { afterMicrotasks } from "../support/timers.ts";
 import { type Transport, writeAll } from "../transport/transport.ts";
 
 /** Devices are held back while this much waits for a client that does not read. */

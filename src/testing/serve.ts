@@ -1,8 +1,8 @@
-import { concat, viewOf } from "../bytes.ts";
-import { checkInteger, invalid, quoted } from "../checks.ts";
-import { messageOf, UsbipError } from "../errors.ts";
-import { checkSelector } from "../selector.ts";
-import { listed } from "../text.ts";
+import { checkSelector } from "../attach/selector.ts";
+import { concat, viewOf } from "../support/bytes.ts";
+import { checkInteger, invalid, quoted } from "../support/checks.ts";
+import { messageOf, UsbipError } from "../support/errors.ts";
+import { listed } from "../support/text.ts";
 import { serverName } from "../transport/server.ts";
 import { closeQuietly, readUpTo, writeAll } from "../transport/transport.ts";
 import {

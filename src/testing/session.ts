@@ -1,5 +1,5 @@
-import { NO_BYTES } from "../bytes.ts";
-import { startTimer } from "../timers.ts";
+import { NO_BYTES } from "../support/bytes.ts";
+import { startTimer } from "../support/timers.ts";
 import { closeQuietly, readFromChunks, readUpTo, type Transport } from "../transport/transport.ts";
 import { IN, isRequest, PORT_RESET, Recipient, type Setup, StandardRequest } from "../usb/setup.ts";
 import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE } from "../wire/commands.ts";

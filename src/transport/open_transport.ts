@@ -1,6 +1,6 @@
-import { invalid, quoted } from "../checks.ts";
-import { messageOf, UsbipError } from "../errors.ts";
-import { abortable } from "../timers.ts";
+import { invalid, quoted } from "../support/checks.ts";
+import { messageOf, UsbipError } from "../support/errors.ts";
+import { abortable } from "../support/timers.ts";
 import { parseAddress, type Server, serverName, type TransportOpener } from "./server.ts";
 import { closeQuietly, fromStreams, type Transport } from "./transport.ts";
 

@@ -1,6 +1,6 @@
 // node:tls passes over damaged certificates, fails the handshake for another reason, or throws where nobody can catch.
 import { createPrivateKey, X509Certificate } from "node:crypto";
-import { messageOf, UsbipError } from "../errors.ts";
+import { messageOf, UsbipError } from "../support/errors.ts";
 import type { TlsOptions } from "./server.ts";
 
 /** The options as node:tls takes them. Throws `"invalid"`, naming the one that cannot be used. */

@@ -1,4 +1,4 @@
-import { checkInteger, invalid, quoted } from "../checks.ts";
+import { checkInteger, invalid, quoted } from "../support/checks.ts";
 import type { StreamTransport, Transport } from "./transport.ts";
 
 /**

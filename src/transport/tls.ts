@@ -2,9 +2,9 @@
 // certificate.
 import { isIP } from "node:net";
 import { connect, type TLSSocket } from "node:tls";
-import { messageOf, UsbipError } from "../errors.ts";
-import { Queue } from "../queue.ts";
-import { abortable } from "../timers.ts";
+import { messageOf, UsbipError } from "../support/errors.ts";
+import { Queue } from "../support/queue.ts";
+import { abortable } from "../support/timers.ts";
 import { checkPem } from "./pem.ts";
 import type { TlsOptions } from "./server.ts";
 import { readFromChunks, type Transport } from "./transport.ts";

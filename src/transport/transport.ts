@@ -1,4 +1,4 @@
-import { NO_BYTES } from "../bytes.ts";
+import { NO_BYTES } from "../support/bytes.ts";
 
 /** A reliable, ordered byte stream. `Deno.Conn` is one. At most one read and one write are in flight at a time. */
 export interface Transport {

@@ -1,6 +1,6 @@
 // Devices get their descriptors wrong in every way. These parsers believe no count, take what is whole, and give
 // `undefined` only where there is nothing to take.
-import { viewOf } from "../bytes.ts";
+import { viewOf } from "../support/bytes.ts";
 import {
   type AlternateDescriptor,
   type AssociationDescriptor,

@@ -1,5 +1,5 @@
 // CMD_SUBMIT and CMD_UNLINK. Sequence numbers are held as signed 32-bit integers, which the engine never boxes.
-import { viewOf } from "../bytes.ts";
+import { viewOf } from "../support/bytes.ts";
 import { CONTROL_IN, type Pipe } from "../usb/pipe.ts";
 import { type Setup, writeSetup } from "../usb/setup.ts";
 

@@ -1,7 +1,7 @@
 // The messages that open a connection: listing devices, and importing one.
-import { viewOf } from "../bytes.ts";
-import { UsbipError } from "../errors.ts";
-import { hex, hexBytes } from "../text.ts";
+import { viewOf } from "../support/bytes.ts";
+import { UsbipError } from "../support/errors.ts";
+import { hex, hexBytes } from "../support/text.ts";
 import type { InterfaceClass, Speed } from "../usb/descriptors.ts";
 
 /** A device as its server describes it. The strings are the server's own: escape them before printing. */

@@ -1,6 +1,6 @@
-import { NO_BYTES, NO_DATA, sum, viewOf } from "../bytes.ts";
-import { UsbipError } from "../errors.ts";
-import { hexBytes } from "../text.ts";
+import { NO_BYTES, NO_DATA, sum, viewOf } from "../support/bytes.ts";
+import { UsbipError } from "../support/errors.ts";
+import { hexBytes } from "../support/text.ts";
 import { IN } from "../usb/setup.ts";
 import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE, type Submission } from "./commands.ts";
 import { Errno } from "./errno.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { openSerial, type SerialPort } from "../../src/serial/mod.ts";
-import { createUSB } from "../../src/webusb/mod.ts";
+import { openSerial, type SerialPort } from "../../src/drivers/serial/mod.ts";
+import { createUSB } from "../../src/web/usb/mod.ts";
 import { bytes, noise, take, text } from "../support/data.ts";
 import { isPending, until } from "../support/waiting.ts";
 import { type HostTest, open, PATIENT, SERIAL } from "./host.ts";

@@ -1,7 +1,7 @@
 // What only the Linux host has: other people's devices, and the vudc port.
 import assert from "node:assert/strict";
 import { Anchor, attach, listDevices } from "../../mod.ts";
-import { openSerial } from "../../src/serial/mod.ts";
+import { openSerial } from "../../src/drivers/serial/mod.ts";
 import { open, PATIENT } from "../behaviour/host.ts";
 import { bytes, fence, noise, queueReads, statuses } from "../support/data.ts";
 import { cli, run } from "../support/processes.ts";

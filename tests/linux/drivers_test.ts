@@ -1,6 +1,6 @@
 // WebUSB drivers that others wrote, unmodified.
 import assert from "node:assert/strict";
-import { installUSB } from "../../src/webusb/mod.ts";
+import { installUSB } from "../../src/web/usb/mod.ts";
 import { PATIENT } from "../behaviour/host.ts";
 import { bytes, take, text } from "../support/data.ts";
 import { loadReceiptPrinter, loadSerialPolyfill } from "../support/third_party.ts";

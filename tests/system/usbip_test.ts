@@ -2,8 +2,8 @@
 import assert from "node:assert/strict";
 import { attach } from "../../mod.ts";
 import { hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
-import { listsAsUsbipDoes } from "../support/usbip_tool.ts";
 import { cli } from "../support/processes.ts";
+import { listsAsUsbipDoes } from "../support/usbip_tool.ts";
 import { until } from "../support/waiting.ts";
 
 Deno.test("usbip reads the embedded server, and list -r prints the same", async () => {

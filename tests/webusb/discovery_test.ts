@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { attach, listDevices } from "../../mod.ts";
 import { hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
-import { createUSB, type USB, USBConnectionEvent } from "../../src/webusb/mod.ts";
+import { createUSB, type USB, USBConnectionEvent } from "../../src/web/usb/mod.ts";
 import { ROOT, succeed } from "../support/processes.ts";
 import { tapped } from "../support/tap.ts";
 import { freePorts, until } from "../support/waiting.ts";

@@ -1,8 +1,8 @@
-import { invalid } from "../../checks.ts";
-import type { Device } from "../../device.ts";
-import { DEFAULT_TIMEOUT } from "../../limits.ts";
-import { endpointName } from "../../text.ts";
-import { pause } from "../../timers.ts";
+import type { Device } from "../../device/device.ts";
+import { invalid } from "../../support/checks.ts";
+import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
+import { endpointName } from "../../support/text.ts";
+import { pause } from "../../support/timers.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";

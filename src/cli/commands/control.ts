@@ -1,5 +1,5 @@
-import { invalid } from "../../checks.ts";
-import { DEFAULT_TIMEOUT, MAX_CONTROL_SIZE } from "../../limits.ts";
+import { invalid } from "../../support/checks.ts";
+import { DEFAULT_TIMEOUT, MAX_CONTROL_SIZE } from "../../support/limits.ts";
 import { IN } from "../../usb/setup.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";

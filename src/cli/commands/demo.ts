@@ -1,8 +1,8 @@
-import { Anchor } from "../../anchor.ts";
-import { sum } from "../../bytes.ts";
-import { invalid, quoted } from "../../checks.ts";
-import type { Device } from "../../device.ts";
-import { endpointName, usbId } from "../../text.ts";
+import { Anchor } from "../../anchor/anchor.ts";
+import type { Device } from "../../device/device.ts";
+import { sum } from "../../support/bytes.ts";
+import { invalid, quoted } from "../../support/checks.ts";
+import { endpointName, usbId } from "../../support/text.ts";
 import type { ServerAddress } from "../../transport/server.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import type { Call, Command } from "../command.ts";

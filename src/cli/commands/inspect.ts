@@ -1,5 +1,5 @@
-import { readStrings } from "../../read_strings.ts";
-import { usbId } from "../../text.ts";
+import { readStrings } from "../../device/read_strings.ts";
+import { usbId } from "../../support/text.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice } from "../connect.ts";
 import { DescriptorTree } from "../descriptor_tree.ts";

@@ -1,4 +1,4 @@
-import { invalid } from "../../checks.ts";
+import { invalid } from "../../support/checks.ts";
 import { serverName } from "../../transport/server.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { listFrom, SERVER_OPTIONS, serverOf } from "../connect.ts";

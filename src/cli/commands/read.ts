@@ -1,7 +1,7 @@
-import type { Device } from "../../device.ts";
-import { TransferError } from "../../errors.ts";
-import { Queue } from "../../queue.ts";
-import { endpointName } from "../../text.ts";
+import type { Device } from "../../device/device.ts";
+import { TransferError } from "../../support/errors.ts";
+import { Queue } from "../../support/queue.ts";
+import { endpointName } from "../../support/text.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";

@@ -1,6 +1,6 @@
-import { DATA_BITS, PARITIES, STOP_BITS } from "../../serial/line_coding.ts";
-import { openSerial, type SerialPort } from "../../serial/open_serial.ts";
-import { abortable, pause, startTimer, type Timer } from "../../timers.ts";
+import { DATA_BITS, PARITIES, STOP_BITS } from "../../drivers/serial/line_coding.ts";
+import { openSerial, type SerialPort } from "../../drivers/serial/open_serial.ts";
+import { abortable, pause, startTimer, type Timer } from "../../support/timers.ts";
 import type { Call, Command } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
 import { note } from "../output.ts";

@@ -1,6 +1,6 @@
-import { hasCode } from "../../errors.ts";
-import { usbId } from "../../text.ts";
-import { pause } from "../../timers.ts";
+import { hasCode } from "../../support/errors.ts";
+import { usbId } from "../../support/text.ts";
+import { pause } from "../../support/timers.ts";
 import { DEFAULT_PORT } from "../../transport/server.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { note } from "../output.ts";

@@ -1,9 +1,9 @@
-import { attach } from "../../attach.ts";
-import { hasCode, UsbipError } from "../../errors.ts";
-import { listDevices } from "../../list_devices.ts";
-import { isSameDevice } from "../../same_device.ts";
-import { usbId } from "../../text.ts";
-import { pause } from "../../timers.ts";
+import { attach } from "../../attach/attach.ts";
+import { listDevices } from "../../attach/list_devices.ts";
+import { isSameDevice } from "../../attach/same_device.ts";
+import { hasCode, UsbipError } from "../../support/errors.ts";
+import { usbId } from "../../support/text.ts";
+import { pause } from "../../support/timers.ts";
 import type { ServerAddress } from "../../transport/server.ts";
 import type { ExportedDevice } from "../../wire/operations.ts";
 import type { Call, Command } from "../command.ts";

@@ -1,8 +1,8 @@
-import { NO_BYTES } from "../../bytes.ts";
-import { invalid } from "../../checks.ts";
-import { Queue } from "../../queue.ts";
-import { endpointName } from "../../text.ts";
-import { abortable } from "../../timers.ts";
+import { NO_BYTES } from "../../support/bytes.ts";
+import { invalid } from "../../support/checks.ts";
+import { Queue } from "../../support/queue.ts";
+import { endpointName } from "../../support/text.ts";
+import { abortable } from "../../support/timers.ts";
 import { readUpTo } from "../../transport/transport.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";

@@ -1,4 +1,4 @@
-import { concat } from "../../bytes.ts";
+import { concat } from "../../support/bytes.ts";
 import { Fifo } from "../fifo.ts";
 import type { VirtualDevice } from "../virtual_device.ts";
 import { type DeviceIdentity, identity } from "./identity.ts";

@@ -1,0 +1,125 @@
+import type { Cancel } from "../connection/cancel.ts";
+import type { Transfer } from "../connection/transfer.ts";
+import { NO_DATA } from "../support/bytes.ts";
+import { type Completion, statusOf, succeeded, withPackets } from "../support/completion.ts";
+import { hasCode } from "../support/errors.ts";
+import { startTimer } from "../support/timers.ts";
+import type { Pipe } from "../usb/pipe.ts";
+import { IN, type Setup } from "../usb/setup.ts";
+import type { Submission } from "../wire/commands.ts";
+import { Errno } from "../wire/errno.ts";
+import type { PacketReply } from "../wire/reply_parser.ts";
+import { unlinkOnAbort } from "./signals.ts";
+import { Urb, type UrbRequest } from "./urb.ts";
+import type { UrbList } from "./urb_list.ts";
+
+/** Where a URB is pending: normally its connection. */
+export interface Carrier {
+  /** Whether the transfers that finish now do so because the connection has ended. */
+  readonly ended: boolean;
+  cancel(transfer: Transfer, errno: number): void;
+}
+
+/** The one object behind a {@linkcode Urb}: the connection's transfer and the link in an anchor's list as well. */
+export class TrackedUrb extends Urb implements Transfer {
+  readonly pipe: Pipe;
+  readonly flags: number;
+  readonly length: number;
+  readonly setup: Setup | undefined;
+  readonly packets: readonly number[] | undefined;
+  readonly buffer: Uint8Array | undefined;
+  seqnum = 0;
+  cancel: Cancel | undefined;
+
+  /** Written by {@linkcode UrbList} alone. */
+  list: UrbList | undefined;
+  older: TrackedUrb | undefined;
+  newer: TrackedUrb | undefined;
+
+  readonly #carrier: Carrier;
+  readonly #onComplete: UrbRequest["onComplete"];
+  #completion: Completion | undefined;
+  #done: Promise<Completion> | undefined;
+  #resolve: ((completion: Completion) => void) | undefined;
+  #unwatch: (() => void) | undefined;
+
+  constructor(carrier: Carrier, submission: Submission, onComplete: UrbRequest["onComplete"]) {
+    super();
+    this.pipe = submission.pipe;
+    this.flags = submission.flags;
+    this.length = submission.length;
+    this.setup = submission.setup;
+    this.packets = submission.packets;
+    this.buffer = submission.buffer;
+    this.#carrier = carrier;
+    this.#onComplete = onComplete;
+  }
+
+  /** Made on first use: a URB with a handler needs no promise. */
+  override get done(): Promise<Completion> {
+    return this.#done ??= this.#completion === undefined
+      ? new Promise((resolve) => this.#resolve = resolve)
+      : Promise.resolve(this.#completion);
+  }
+
+  get finished(): boolean {
+    return this.#completion !== undefined;
+  }
+
+  override unlink(): void {
+    this.cancelAs(Errno.unlinked);
+  }
+
+  override kill(): Promise<Completion> {
+    this.cancelAs(Errno.killed);
+    return this.done;
+  }
+
+  cancelAs(errno: number): void {
+    if (this.#completion === undefined) this.#carrier.cancel(this, errno);
+  }
+
+  /** Starts the timer and the listener that the request asked for. */
+  watch(signal: AbortSignal | undefined, timeout = Infinity): void {
+    if (signal?.aborted) return this.unlink();
+    const timer = startTimer(timeout, () => this.cancelAs(Errno.timeout));
+    const stopListening = signal && unlinkOnAbort(signal, this);
+    this.#unwatch = () => {
+      clearTimeout(timer);
+      stopListening?.();
+    };
+  }
+
+  /** In the kernel's order: unanchor, set the status, run the handler, wake those who wait. */
+  finish(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
+    this.#unwatch?.();
+    this.list?.delete(this);
+    const completion = this.#completion = errno === 0 && this.packets === undefined
+      ? succeeded(this, actualLength, data)
+      : this.#describe(errno, actualLength, data, packets);
+    if (this.#onComplete !== undefined) runHandler(this.#onComplete, completion, this);
+    this.#resolve?.(completion);
+  }
+
+  #describe(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): Completion {
+    const status = errno === Errno.shutdown && this.#carrier.ended ? "disconnected" : statusOf(errno);
+    // A reader may transfer its data to a worker, and can do so only once with an array that is shared.
+    if (data === NO_DATA && this.pipe.address & IN && this.buffer === undefined) data = new Uint8Array();
+    const whole: Completion = { status, errno, data, actualLength };
+    return this.packets === undefined ? whole : withPackets(whole, this.packets, packets);
+  }
+}
+
+function runHandler(handler: (completion: Completion, urb: Urb) => unknown, completion: Completion, urb: Urb): void {
+  try {
+    const result = handler(completion, urb);
+    if (result instanceof Promise) result.catch(reportHandlerError);
+  } catch (error) {
+    reportHandlerError(error);
+  }
+}
+
+/** A refused resubmit is how a handler's loop normally ends. */
+function reportHandlerError(error: unknown): void {
+  if (!hasCode(error, "locked", "poisoned", "closed")) reportError(error);
+}

@@ -1,0 +1,156 @@
+import { Capture } from "../capture/capture.ts";
+import type { Device } from "../device/device.ts";
+import { checkDuration, checkInteger, checkOptions, checkSignal } from "../support/checks.ts";
+import { hasCode, hasStatus, inContext, TransferError, UsbipError } from "../support/errors.ts";
+import { DEFAULT_TIMEOUT, DEFAULT_TRANSFER_SIZE, MAX_TRANSFER_SIZE } from "../support/limits.ts";
+import { abortable, pause, withDeadline } from "../support/timers.ts";
+import { type Server, serverName } from "../transport/server.ts";
+import { Finder, UnlistedError } from "./finder.ts";
+import { CutShortError } from "./handshake.ts";
+import { noAnswer } from "./list_devices.ts";
+import { checkSelector, type Selector } from "./selector.ts";
+
+const DEFAULT_CANCEL_TIMEOUT = 5000;
+const DEFAULT_BUSY_TIMEOUT = 3000;
+const FIRST_RETRY_DELAY = 20;
+const LONGEST_RETRY_DELAY = 500;
+
+/** Options of {@linkcode attach}. Times are in milliseconds. */
+export interface AttachOptions {
+  /** Ends the call, which rejects with the signal's reason. It has no hold on the device afterwards. */
+  signal?: AbortSignal;
+  /** The time for the call, or with `wait` for each attempt: 10 s by default. */
+  timeout?: number;
+  /** Keep trying until the server and the device are there, or `signal` aborts. */
+  wait?: boolean;
+  /** How long to retry a device that is busy or unlisted, as it is just after another client's detach: 3 s by default. */
+  busyTimeout?: number;
+  /** The value of the configuration to select, or `false` for none. The first by default. */
+  configuration?: number | false;
+  /** How long the server may take to answer a cancel or a keep-alive before the connection is closed: 5 s by default. */
+  cancelTimeout?: number;
+  /** Probe the server after this much silence, so that `closed` tells of a dead one. Off by default. */
+  keepAlive?: number;
+  /** The most bytes in one URB: 1 MiB by default, 4 MiB at most. */
+  maxTransferSize?: number;
+  /** Receives the traffic as a pcap file in Linux's usbmon format. It is closed with the device, or if the call fails. */
+  capture?: WritableStream<Uint8Array>;
+  /** Called if the capture ends early, because its sink failed or fell behind. By default a warning is printed. */
+  onCaptureError?(error: UsbipError): void;
+}
+
+/**
+ * Imports a device, reads its descriptors and selects a configuration, so that it is ready for transfers.
+ *
+ * @example
+ * ```ts
+ * import { attach } from "@usbip/client";
+ * import { loopbackDevice, serve } from "@usbip/client/testing";
+ * import assert from "node:assert/strict";
+ *
+ * await using server = serve([loopbackDevice()]);
+ * await using device = await attach(server.address, { vendorId: 0x1209, productId: 0x0002 });
+ *
+ * await device.write(0x02, new TextEncoder().encode("ping"));
+ * const echo = await device.read(0x81, 512, { timeout: 1000 });
+ * assert.equal(new TextDecoder().decode(echo), "ping");
+ * ```
+ */
+export async function attach(server: Server, selector: Selector, options: AttachOptions = {}): Promise<Device> {
+  const context = `Cannot attach ${checkSelector(selector)} on ${serverName(server)}`;
+  const { signal, timeout = DEFAULT_TIMEOUT, wait = false, configuration, keepAlive } = checkOptions(options);
+  const { cancelTimeout = DEFAULT_CANCEL_TIMEOUT, maxTransferSize = DEFAULT_TRANSFER_SIZE } = options;
+  const { busyTimeout = DEFAULT_BUSY_TIMEOUT } = options;
+  checkSignal(signal);
+  checkDuration("busyTimeout", busyTimeout);
+  checkDuration("timeout", timeout);
+  checkDuration("cancelTimeout", cancelTimeout);
+  checkDuration("keepAlive", keepAlive ?? 0);
+  checkInteger("maxTransferSize", maxTransferSize, 1, MAX_TRANSFER_SIZE);
+  if (configuration !== false) checkInteger("configuration", configuration ?? 0, 0, 0xff);
+
+  const capture = options.capture && new Capture(options.capture, options.onCaptureError);
+  let attached: Device | undefined;
+  const finder = new Finder(server, {
+    cancelTimeout,
+    keepAlive,
+    maxTransferSize,
+    observerFor: (info) => capture?.observerFor(info),
+    released: (device) => device === attached ? capture?.close() : undefined,
+  });
+  const attempt = async (limit: AbortSignal): Promise<Device> => {
+    const device = attached = await configure(await finder.find(selector, limit), configuration, limit);
+    // It may have been released already, if its connection ended just behind the last reply.
+    device.closed.then(() => capture?.close());
+    return device;
+  };
+  try {
+    return await (wait ? keepTrying : rideOutReset)(attempt, { signal, timeout, busyTimeout });
+  } catch (error) {
+    await capture?.close();
+    throw signal?.aborted ? signal.reason : inContext(context, error);
+  }
+}
+
+/** Always sent: Linux exports a device unconfigured, or as the last client left it. */
+async function configure(device: Device, wanted: number | false | undefined, signal: AbortSignal): Promise<Device> {
+  const value = wanted ?? device.configurations[0]?.value ?? false;
+  try {
+    if (value !== false) await abortable(device.setConfiguration(value, { timeout: Infinity }), signal);
+    return device;
+  } catch (cause) {
+    await device.close();
+    const lost = await device.closed;
+    if (lost || !(cause instanceof TransferError)) throw lost ?? cause;
+    const { status, errno } = cause.completion;
+    const advice = "Choose another, or none, with the configuration option.";
+    throw new UsbipError("refused", `selecting configuration ${value} failed (${status}, ${errno}). ${advice}`, {
+      cause,
+    });
+  }
+}
+
+type Attempt = (signal: AbortSignal) => Promise<Device>;
+
+interface Patience {
+  readonly signal: AbortSignal | undefined;
+  readonly timeout: number;
+  readonly busyTimeout: number;
+}
+
+function rideOutReset(attempt: Attempt, { signal, timeout, busyTimeout }: Patience): Promise<Device> {
+  const giveUpAt = performance.now() + busyTimeout;
+  // If the time runs out between attempts, or in one, the last refusal says more than "timeout" would.
+  let refusal: UsbipError | undefined;
+  const mayPass = (error: unknown): boolean => {
+    if (!(error instanceof UnlistedError) && !hasCode(error, "busy")) return false;
+    refusal = error;
+    return performance.now() < giveUpAt;
+  };
+  const expired = (): UsbipError => refusal ?? noAnswer(timeout);
+  return withDeadline({ signal, timeout, expired }, (limit) => retry(() => attempt(limit), mayPass, limit));
+}
+
+function keepTrying(attempt: Attempt, { signal, timeout }: Patience): Promise<Device> {
+  const mayPass = (error: unknown): boolean =>
+    error instanceof CutShortError ||
+    hasCode(error, "unreachable", "timeout", "not-found", "busy", "closed", "transfer") ||
+    // A device that stalls its configuration will do so again, and each try resets it.
+    (hasCode(error, "refused") && !hasStatus(error.cause, "stall"));
+  return retry(() => withDeadline({ signal, timeout, expired: () => noAnswer(timeout) }, attempt), mayPass, signal);
+}
+
+async function retry<T>(
+  work: () => Promise<T>,
+  mayPass: (error: unknown) => boolean,
+  signal?: AbortSignal,
+): Promise<T> {
+  for (let delay = FIRST_RETRY_DELAY;; delay = Math.min(delay * 1.5, LONGEST_RETRY_DELAY)) {
+    try {
+      return await work();
+    } catch (error) {
+      if (!mayPass(error)) throw error;
+    }
+    await pause(delay, signal);
+  }
+}

@@ -1,0 +1,274 @@
+import { TrackedUrb } from "../anchor/tracked_urb.ts";
+import type { Urb, UrbRequest } from "../anchor/urb.ts";
+import type { Connection } from "../connection/connection.ts";
+import { checkInteger, checkOptions, invalid, quoted } from "../support/checks.ts";
+import type { Completion } from "../support/completion.ts";
+import { inContext, type UsbipError } from "../support/errors.ts";
+import { DEFAULT_TIMEOUT, MAX_PENDING_URBS } from "../support/limits.ts";
+import { endpointName } from "../support/text.ts";
+import type {
+  AlternateDescriptor,
+  ConfigurationDescriptor,
+  DeviceDescriptor,
+  EndpointDescriptor,
+} from "../usb/descriptors.ts";
+import { clearHalt, IN, PORT_RESET, setConfiguration, setInterface, type Setup } from "../usb/setup.ts";
+import type { Submission } from "../wire/commands.ts";
+import type { ExportedDevice } from "../wire/operations.ts";
+import { checkRequest, type RequestRules } from "./check_request.ts";
+import { type Change, EndpointTable } from "./endpoint_table.ts";
+import { Lane } from "./lane.ts";
+import { type Descriptors, StringReader } from "./read_descriptors.ts";
+import { transferInPieces } from "./split_transfer.ts";
+import {
+  type ReadableOptions,
+  readableStream,
+  type StreamShape,
+  type WritableOptions,
+  writableStream,
+} from "./streams.ts";
+import { type Channel, transfer, type TransferOptions } from "./transfers.ts";
+
+const DEFAULT_STREAM_SIZE = 16 << 10;
+const DEFAULT_STREAM_DEPTH = 8;
+
+/**
+ * What `attach` builds a device from.
+ * @internal
+ */
+export interface DeviceParts extends Descriptors {
+  readonly connection: Connection;
+  readonly info: ExportedDevice;
+  readonly maxTransferSize: number;
+  /** Resolves after `connection.closed`, once all else that the device holds is released. */
+  readonly closed: Promise<UsbipError | undefined>;
+}
+
+/**
+ * An imported USB device, from `attach`. An endpoint is named by its address, direction bit included: `0x81`.
+ *
+ * Calls that await a transfer reject with a `TransferError` unless its status is `"ok"`. A request that would upset
+ * the server is refused as `"invalid"` before a byte is sent.
+ */
+export class Device implements AsyncDisposable {
+  /** The server's record of the device, from the import. */
+  readonly info: ExportedDevice;
+  /** The device descriptor. */
+  readonly descriptor: DeviceDescriptor;
+  /** Every configuration that could be read. */
+  readonly configurations: readonly ConfigurationDescriptor[];
+  /** Resolves once every URB has finished for good: with the cause, or `undefined` after `close`. Never rejects. */
+  readonly closed: Promise<UsbipError | undefined>;
+
+  readonly #connection: Connection;
+  readonly #table: EndpointTable;
+  readonly #rules: RequestRules;
+  readonly #channel: Channel;
+  readonly #strings = new StringReader();
+  /** By address, for the endpoints that have had a call in pieces. */
+  readonly #lanes = new Map<number, Lane>();
+
+  /**
+   * Use `attach`.
+   * @internal
+   */
+  constructor({ connection, info, descriptor, configurations, maxTransferSize, closed }: DeviceParts) {
+    this.info = info;
+    this.descriptor = descriptor;
+    this.configurations = configurations;
+    this.closed = closed;
+    this.#connection = connection;
+    const isVudc = info.busId.startsWith("usbip-vudc");
+    const isLinuxHost = info.path.startsWith("/sys/devices/") && !isVudc;
+    this.#table = new EndpointTable(configurations, info.speed, isLinuxHost);
+    this.#rules = { endpoints: this.#table, maxTransferSize, isVudc };
+    this.#channel = { device: this, name: connection.name, cause: () => connection.cause, closeListeners: new Set() };
+    connection.closed.then(() => this.#channel.closeListeners.forEach((listener) => listener(connection.refusal())));
+  }
+
+  /** The configuration that this client has selected, if any. */
+  get configuration(): ConfigurationDescriptor | undefined {
+    return this.#table.configuration;
+  }
+
+  /** The active alternate setting of each interface. */
+  get alternates(): readonly AlternateDescriptor[] {
+    return this.#table.settings;
+  }
+
+  /** The endpoints of the active alternate settings. */
+  get endpoints(): readonly EndpointDescriptor[] {
+    return this.#table.endpoints;
+  }
+
+  /** Starts a transfer. If it throws, nothing was sent and no handler runs. */
+  submit(request: UrbRequest): Urb {
+    this.#connection.checkOpen();
+    let submission: Submission;
+    let change: Change | undefined;
+    try {
+      submission = checkRequest(request, this.#rules);
+      change = submission.setup && this.#table.changeOf(submission.setup);
+    } catch (error) {
+      throw typeof request === "object" && request
+        ? this.#refusal(error)
+        : invalid(`${quoted(request)} is no request.`);
+    }
+    const { onComplete, signal, timeout } = request;
+    const urb = new TrackedUrb(this.#connection, submission, change ? this.#following(change, onComplete) : onComplete);
+    this.#connection.submit(urb);
+    if (change) this.#table.begin(change);
+    if (submission.setup && timeout !== undefined && timeout !== Infinity) this.#connection.allowTimeFor(urb);
+    if (signal !== undefined || timeout !== undefined) urb.watch(signal, timeout);
+    return urb;
+  }
+
+  /**
+   * Reads up to `length` bytes from a bulk or interrupt endpoint; a short packet ends it sooner. Ask for whole packets.
+   * More than `maxTransferSize` is read in pieces, and an error's completion holds what had come before it.
+   */
+  async read(endpoint: number, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
+    return (await this.#move({ endpoint, length }, Number.isSafeInteger(length) ? length : 0, options)).data;
+  }
+
+  /**
+   * Writes to a bulk or interrupt endpoint, and gives the number of bytes written. Leave `data` unchanged until then.
+   * More than `maxTransferSize` is written in pieces, and an error's completion counts what had gone before it.
+   */
+  async write(endpoint: number, data: Uint8Array, options: TransferOptions = {}): Promise<number> {
+    const total = data instanceof Uint8Array ? data.length : 0;
+    return (await this.#move({ endpoint, data: data ?? null }, total, options)).actualLength;
+  }
+
+  /** Makes a control request that reads up to `length` bytes. */
+  async controlIn(setup: Setup, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
+    return (await transfer(this.#channel, { endpoint: 0, setup, length }, options)).data;
+  }
+
+  /** Makes a control request that sends `data`, or nothing, and gives the number of bytes sent. */
+  async controlOut(setup: Setup, data?: Uint8Array, options: TransferOptions = {}): Promise<number> {
+    return (await transfer(this.#channel, { endpoint: 0, setup, data: data ?? new Uint8Array() }, options))
+      .actualLength;
+  }
+
+  /**
+   * Streams a bulk or interrupt IN endpoint, starting at once. Chunks come in order, and all that arrived is read
+   * before an error. Cancelling drains the transfers in flight, discards their data, and resolves when I/O has ceased.
+   */
+  readable(endpoint: number, options: ReadableOptions = {}): ReadableStream<Uint8Array> {
+    return readableStream(this.#channel, this.#streamShape(endpoint, "in", checkOptions(options)));
+  }
+
+  /**
+   * Streams to a bulk or interrupt OUT endpoint. Each chunk is one transfer; an empty one sends an empty packet.
+   * A write resolves once its chunk is in flight, and `close` once all have arrived. Aborting drains them first.
+   */
+  writable(endpoint: number, options: WritableOptions = {}): WritableStream<Uint8Array> {
+    return writableStream(this.#channel, this.#streamShape(endpoint, "out", checkOptions(options)));
+  }
+
+  /**
+   * Reads a string descriptor, in the device's first language unless `languageId` names another. Gives `undefined`
+   * for index 0, and for a string that the device refuses or garbles. Times out after 10 s by default.
+   */
+  async getString(index: number, options: TransferOptions & { languageId?: number } = {}): Promise<string | undefined> {
+    checkInteger("A string index", index, 0, 0xff);
+    const read = (setup: Setup, length: number): Promise<Uint8Array> => this.controlIn(setup, length, bounded(options));
+    return await this.#strings.read(read, index, checkOptions(options).languageId);
+  }
+
+  /** Selects a configuration, or none with 0. The server ends every URB but those of endpoint 0: kill them first. */
+  async setConfiguration(value: number, options?: TransferOptions): Promise<void> {
+    await this.controlOut(setConfiguration(value), undefined, bounded(options));
+  }
+
+  /** Selects an alternate setting. The server ends that interface's URBs: kill them first. */
+  async setInterface(number: number, alternate: number, options?: TransferOptions): Promise<void> {
+    await this.controlOut(setInterface(number, alternate), undefined, bounded(options));
+  }
+
+  /** Clears a stall, and resets the data toggle at both ends. Kill the endpoint's URBs first. */
+  async clearHalt(endpoint: number, options?: TransferOptions): Promise<void> {
+    this.#checked(() => this.#table.pipe(endpoint));
+    await this.controlOut(clearHalt(endpoint), undefined, bounded(options));
+  }
+
+  /**
+   * Resets the device's port. Pending URBs fail; the configuration and alternate settings come back. Only Linux
+   * servers and the embedded one do this: usbipd-win passes the request on, and the device stalls it.
+   */
+  async reset(options?: TransferOptions): Promise<void> {
+    await this.controlOut(PORT_RESET, undefined, bounded(options));
+  }
+
+  /** Releases the device. Pending URBs finish as `"disconnected"` first. May be called at any time, and again. */
+  async close(): Promise<void> {
+    this.#connection.close();
+    await this.closed;
+  }
+
+  /** Closes the device. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** A handler that brings the table up to date before the user's own runs. */
+  #following(change: Change, onComplete: UrbRequest["onComplete"]): UrbRequest["onComplete"] {
+    return (completion: Completion, urb: Urb) => {
+      this.#table.end(change, (urb as TrackedUrb).seqnum === 0 ? undefined : completion);
+      return onComplete?.(completion, urb);
+    };
+  }
+
+  /** A read or a write of `total` bytes. It keeps its place among the endpoint's others, however it is cut. */
+  #move(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
+    const fits = total <= this.#rules.maxTransferSize;
+    if (fits && !this.#lanes.get(request.endpoint)?.held) return transfer(this.#channel, request, options);
+    const size = fits ? Infinity : this.#checked(() => this.#largestPiece(request.endpoint));
+    const lane = this.#lanes.get(request.endpoint) ?? new Lane();
+    this.#lanes.set(request.endpoint, lane);
+    return transferInPieces(this.#channel, { request, total, size, lane }, options);
+  }
+
+  /** In whole packets, since a short one would end the transfer for the device. */
+  #largestPiece(endpoint: number): number {
+    const { maxTransferSize } = this.#rules;
+    const { maxPacketSize } = this.#table.pipe(endpoint);
+    if (maxTransferSize >= maxPacketSize) return maxTransferSize - maxTransferSize % maxPacketSize;
+    throw invalid(`maxTransferSize, ${maxTransferSize}, is less than one packet of ${maxPacketSize} bytes.`);
+  }
+
+  #streamShape(endpoint: number, direction: "in" | "out", options: ReadableOptions): StreamShape {
+    return this.#checked(() => {
+      const { type, maxPacketSize, capacity } = this.#table.pipe(endpoint);
+      if ((type !== "bulk" && type !== "interrupt") || (endpoint & IN ? "in" : "out") !== direction) {
+        const needed = `a bulk or interrupt ${direction.toUpperCase()} endpoint`;
+        throw invalid(`this stream needs ${needed}, and ${endpointName(endpoint)} is not one.`);
+      }
+      const depth = checkInteger("depth", options.depth ?? DEFAULT_STREAM_DEPTH, 1, MAX_PENDING_URBS);
+      const largest = this.#largestPiece(endpoint);
+      if (direction === "out") return { endpoint, size: largest, depth };
+      const usual = Math.min(type === "interrupt" ? capacity : DEFAULT_STREAM_SIZE, largest);
+      const wanted = checkInteger("size", options.size ?? usual, 1, largest);
+      return { endpoint, size: Math.ceil(wanted / maxPacketSize) * maxPacketSize, depth };
+    });
+  }
+
+  #checked<T>(check: () => T): T {
+    this.#connection.checkOpen();
+    try {
+      return check();
+    } catch (error) {
+      throw this.#refusal(error);
+    }
+  }
+
+  #refusal(error: unknown): unknown {
+    return inContext(`Cannot submit to ${this.#connection.name}`, error);
+  }
+}
+
+/** A standard request that goes unanswered must not hang its caller. */
+function bounded(options: TransferOptions = {}): TransferOptions {
+  return { ...options, timeout: checkOptions(options).timeout ?? DEFAULT_TIMEOUT };
+}

@@ -1,0 +1,289 @@
+import type { Device, TransferOptions } from "../../../mod.ts";
+import { Claims, type Route } from "./claims.ts";
+import { describeConfiguration, type USBConfiguration } from "./configuration.ts";
+import { cancelled, disconnected, domError, translated } from "./errors.ts";
+import {
+  copyOf,
+  type Direction,
+  setupOf,
+  type USBControlTransferParameters,
+  type USBTransferOptions,
+} from "./parameters.ts";
+import type { Profile } from "./profile.ts";
+import type {
+  USBInTransferResult,
+  USBIsochronousInTransferResult,
+  USBIsochronousOutTransferResult,
+  USBOutTransferResult,
+} from "./results.ts";
+import { inResult, isochronousIn, isochronousOut, outResult } from "./transfers.ts";
+import { Turns } from "./turns.ts";
+
+/**
+ * A device's place on its server.
+ * @internal
+ */
+export interface DeviceLinks {
+  readonly connected: boolean;
+  /** Set by `forget`. */
+  forgotten: boolean;
+  /** Imports the device, unconfigured. If its connection is lost, `connected` becomes false. */
+  import(): Promise<Device>;
+}
+
+/**
+ * A standard WebUSB device. Calls that change its state run one at a time, in order, and transfers also take
+ * `{ signal, timeout }`.
+ */
+export class USBDevice {
+  /** From bcdUSB. */
+  readonly usbVersionMajor: number;
+  /** From bcdUSB. */
+  readonly usbVersionMinor: number;
+  /** From bcdUSB. */
+  readonly usbVersionSubminor: number;
+  /** bDeviceClass. */
+  readonly deviceClass: number;
+  /** bDeviceSubClass. */
+  readonly deviceSubclass: number;
+  /** bDeviceProtocol. */
+  readonly deviceProtocol: number;
+  /** idVendor. */
+  readonly vendorId: number;
+  /** idProduct. */
+  readonly productId: number;
+  /** From bcdDevice. */
+  readonly deviceVersionMajor: number;
+  /** From bcdDevice. */
+  readonly deviceVersionMinor: number;
+  /** From bcdDevice. */
+  readonly deviceVersionSubminor: number;
+  /** The manufacturer string. */
+  readonly manufacturerName: string | null;
+  /** The product string. */
+  readonly productName: string | null;
+  /** The serial number string. */
+  readonly serialNumber: string | null;
+  /** Every configuration. */
+  readonly configurations: USBConfiguration[];
+
+  readonly #links: DeviceLinks;
+  readonly #turns = new Turns();
+  #session: Claims | undefined;
+  /** What `open` selects. */
+  #restingConfiguration: number | undefined;
+
+  /**
+   * Use `getDevices` or `requestDevice`.
+   * @internal
+   */
+  constructor({ descriptor, configurations, strings }: Profile, links: DeviceLinks) {
+    const stringAt = (index = 0): string | null => strings.get(index) ?? null;
+    [this.usbVersionMajor, this.usbVersionMinor, this.usbVersionSubminor] = version(descriptor.usbVersion ?? 0);
+    [this.deviceVersionMajor, this.deviceVersionMinor, this.deviceVersionSubminor] = version(descriptor.deviceVersion);
+    this.deviceClass = descriptor.deviceClass;
+    this.deviceSubclass = descriptor.deviceSubclass;
+    this.deviceProtocol = descriptor.deviceProtocol;
+    this.vendorId = descriptor.vendorId;
+    this.productId = descriptor.productId;
+    this.manufacturerName = stringAt(descriptor.manufacturerIndex);
+    this.productName = stringAt(descriptor.productIndex);
+    this.serialNumber = stringAt(descriptor.serialNumberIndex);
+    this.configurations = configurations.map((configuration) =>
+      describeConfiguration(configuration, {
+        stringAt,
+        claimedSetting: (number) =>
+          this.#configurationValue === configuration.value ? this.#claims?.claimedSetting(number) : undefined,
+      })
+    );
+    this.#links = links;
+    this.#restingConfiguration = configurations[0]?.value;
+  }
+
+  /** The active configuration. As under an operating system, that is the first until another is selected. */
+  get configuration(): USBConfiguration | null {
+    return this.configurations.find(({ configurationValue }) => configurationValue === this.#configurationValue) ??
+      null;
+  }
+
+  /** Whether the device is open. */
+  get opened(): boolean {
+    return this.#claims !== undefined;
+  }
+
+  /** Imports the device. No other client can use it until `close`. */
+  open(): Promise<void> {
+    return this.#inTurn(async () => {
+      if (this.opened) return;
+      const device = await this.#links.import();
+      try {
+        if (this.#restingConfiguration !== undefined) await device.setConfiguration(this.#restingConfiguration);
+      } catch (error) {
+        await device.close();
+        throw error;
+      }
+      this.#session = new Claims(device);
+    });
+  }
+
+  /** Releases the device. Its pending transfers reject with `AbortError`. */
+  close(): Promise<void> {
+    return this.#inTurn(async () => {
+      const device = this.#claims?.device;
+      this.#restingConfiguration = this.#configurationValue;
+      this.#session = undefined;
+      await device?.close();
+    });
+  }
+
+  /** Closes the device, and leaves it out of `getDevices` until `requestDevice` gives it again. */
+  async forget(): Promise<void> {
+    this.#links.forgotten = true;
+    if (this.#links.connected) await this.close();
+  }
+
+  /** Releases every interface and selects a configuration. Does nothing if it is the active one. */
+  selectConfiguration(configurationValue: number): Promise<void> {
+    return this.#inTurn(() => this.#opened().selectConfiguration(configurationValue & 0xff));
+  }
+
+  /** Claims an interface, of any class. */
+  claimInterface(interfaceNumber: number): Promise<void> {
+    return this.#inTurn(() => this.#opened().claim(interfaceNumber & 0xff));
+  }
+
+  /** Releases an interface. Its pending transfers reject with `AbortError`. */
+  releaseInterface(interfaceNumber: number): Promise<void> {
+    return this.#inTurn(() => this.#opened().release(interfaceNumber & 0xff));
+  }
+
+  /** Selects a setting of a claimed interface. Its pending transfers reject with `AbortError`. */
+  selectAlternateInterface(interfaceNumber: number, alternateSetting: number): Promise<void> {
+    return this.#inTurn(() => this.#opened().selectAlternate(interfaceNumber & 0xff, alternateSetting & 0xff));
+  }
+
+  /** Resets the device. Pending transfers reject with `AbortError`; claims and settings stay. */
+  reset(): Promise<void> {
+    return this.#inTurn(() => this.#opened().reset());
+  }
+
+  /** Clears a stall. */
+  clearHalt(direction: "in" | "out", endpointNumber: number): Promise<void> {
+    return this.#transfer((claims) => {
+      const { address, anchor } = claims.route(direction, endpointNumber);
+      return claims.device.clearHalt(address, { anchor });
+    });
+  }
+
+  /** Makes a control request that reads up to `length` bytes. */
+  controlTransferIn(
+    setup: USBControlTransferParameters,
+    length: number,
+    options?: USBTransferOptions,
+  ): Promise<USBInTransferResult> {
+    return this.#transfer((claims) =>
+      inResult(claims.device.controlIn(setupOf(setup, "in"), length & 0xffff, on(claims.controlAnchor(setup), options)))
+    );
+  }
+
+  /** Makes a control request that sends `data`, or nothing. */
+  controlTransferOut(
+    setup: USBControlTransferParameters,
+    data?: BufferSource,
+    options?: USBTransferOptions,
+  ): Promise<USBOutTransferResult> {
+    return this.#transfer((claims) => {
+      const copy = copyOf(data ?? new ArrayBuffer(0));
+      return outResult(claims.device.controlOut(setupOf(setup, "out"), copy, on(claims.controlAnchor(setup), options)));
+    });
+  }
+
+  /** Reads from a bulk or interrupt endpoint. */
+  transferIn(endpointNumber: number, length: number, options?: USBTransferOptions): Promise<USBInTransferResult> {
+    return this.#transfer((claims) => {
+      const { address, anchor } = route(claims, "in", endpointNumber, ["bulk", "interrupt"]);
+      return inResult(claims.device.read(address, length >>> 0, on(anchor, options)));
+    });
+  }
+
+  /** Writes to a bulk or interrupt endpoint. */
+  transferOut(endpointNumber: number, data: BufferSource, options?: USBTransferOptions): Promise<USBOutTransferResult> {
+    return this.#transfer((claims) => {
+      const { address, anchor } = route(claims, "out", endpointNumber, ["bulk", "interrupt"]);
+      return outResult(claims.device.write(address, copyOf(data), on(anchor, options)));
+    });
+  }
+
+  /** Reads packets from an isochronous endpoint. */
+  isochronousTransferIn(
+    endpointNumber: number,
+    packetLengths: number[],
+    { signal, timeout }: USBTransferOptions = {},
+  ): Promise<USBIsochronousInTransferResult> {
+    return this.#transfer((claims) => {
+      const request = { packets: Array.from(packetLengths), signal, timeout };
+      return isochronousIn(claims.device, route(claims, "in", endpointNumber, ["isochronous"]), request);
+    });
+  }
+
+  /** Writes packets, which lie back to back in `data`, to an isochronous endpoint. */
+  isochronousTransferOut(
+    endpointNumber: number,
+    data: BufferSource,
+    packetLengths: number[],
+    { signal, timeout }: USBTransferOptions = {},
+  ): Promise<USBIsochronousOutTransferResult> {
+    return this.#transfer((claims) => {
+      const request = { packets: Array.from(packetLengths), data: copyOf(data), signal, timeout };
+      return isochronousOut(claims.device, route(claims, "out", endpointNumber, ["isochronous"]), request);
+    });
+  }
+
+  get #claims(): Claims | undefined {
+    return this.#links.connected ? this.#session : undefined;
+  }
+
+  get #configurationValue(): number | undefined {
+    return this.#claims ? this.#claims.device.configuration?.value : this.#restingConfiguration;
+  }
+
+  #opened(): Claims {
+    if (!this.#links.connected) throw disconnected();
+    if (this.#session) return this.#session;
+    throw domError("InvalidStateError", "The device is not open. Call open() first.");
+  }
+
+  async #inTurn(change: () => Promise<void> | void): Promise<void> {
+    try {
+      await this.#turns.take(() => {
+        if (!this.#links.connected) throw disconnected();
+        return change();
+      });
+    } catch (error) {
+      throw translated(error);
+    }
+  }
+
+  async #transfer<T>(start: (claims: Claims) => Promise<T>): Promise<T> {
+    const claims = this.#opened();
+    try {
+      return await start(claims);
+    } catch (error) {
+      throw claims === this.#session ? translated(error) : cancelled(error);
+    }
+  }
+}
+
+function version(bcd: number): [number, number, number] {
+  return [bcd >> 8, bcd >> 4 & 0x0f, bcd & 0x0f];
+}
+
+function on(anchor: Route["anchor"], options?: USBTransferOptions): TransferOptions {
+  return { anchor, signal: options?.signal, timeout: options?.timeout };
+}
+
+function route(claims: Claims, direction: Direction, endpointNumber: number, types: Route["type"][]): Route {
+  const found = claims.route(direction, endpointNumber);
+  if (types.includes(found.type)) return found;
+  throw domError("InvalidAccessError", `Endpoint ${endpointNumber} is ${found.type}, not ${types.join(" or ")}.`);
+}
