@@ -1,6 +1,6 @@
-import { hidDevice, loopbackDevice, serialDevice, serve, sourceSinkDevice } from "../src/testing/mod.ts";
-import { HID, LOOPBACK, SERIAL, SOURCE_SINK } from "./behaviour/host.ts";
-import { behaviour } from "./behaviour/mod.ts";
+import { hidDevice, loopbackDevice, serialDevice, serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { HID, LOOPBACK, SERIAL, SOURCE_SINK } from "../behaviour/host.ts";
+import { behaviour } from "../behaviour/mod.ts";
 
 behaviour((name, body) =>
   Deno.test(`embedded: ${name}`, async () => {

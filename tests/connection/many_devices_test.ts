@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { Anchor, attach } from "../mod.ts";
-import { serve, sourceSinkDevice } from "../src/testing/mod.ts";
-import { pattern } from "./support/data.ts";
+import { Anchor, attach } from "../../mod.ts";
+import { serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { pattern } from "../support/data.ts";
 
 Deno.test("256 busy devices all make progress, and may be closed while they wait for their turn", async () => {
   await using server = serve(Array.from({ length: 256 }, () => sourceSinkDevice()));

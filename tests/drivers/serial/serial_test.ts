@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { attach } from "../mod.ts";
-import { openSerial, type SerialInputSignals } from "../src/drivers/serial/mod.ts";
+import { attach } from "../../../mod.ts";
+import { openSerial, type SerialInputSignals } from "../../../src/drivers/serial/mod.ts";
 import {
   Fifo,
   hidDevice,
@@ -9,9 +9,9 @@ import {
   Stall,
   type VirtualDevice,
   type VirtualInterface,
-} from "../src/testing/mod.ts";
-import { bytes, noise, take, text } from "./support/data.ts";
-import { until } from "./support/waiting.ts";
+} from "../../../src/testing/mod.ts";
+import { bytes, noise, take, text } from "../../support/data.ts";
+import { until } from "../../support/waiting.ts";
 
 const BAUD = { baudRate: 9600 };
 

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
-import { attach, listDevices } from "../mod.ts";
-import { Fifo, loopbackDevice, serve, Stall, type VirtualDevice, type VirtualEndpoint } from "../src/testing/mod.ts";
-import { failedAs, fence, uncaughtDuring } from "./support/data.ts";
-import { isPending } from "./support/waiting.ts";
+import { attach, listDevices } from "../../mod.ts";
+import { Fifo, loopbackDevice, serve, Stall, type VirtualDevice, type VirtualEndpoint } from "../../src/testing/mod.ts";
+import { failedAs, fence, uncaughtDuring } from "../support/data.ts";
+import { isPending } from "../support/waiting.ts";
 
 const withEndpoint = (endpoint: Partial<VirtualEndpoint>): VirtualDevice => ({
   vendorId: 1,

@@ -1,12 +1,12 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
-import { attach, listDevices } from "../mod.ts";
-import { loopbackDevice, serve } from "../src/testing/mod.ts";
-import { bytes } from "./support/data.ts";
-import { listening, replying } from "./support/scripted_server.ts";
-import { tapped } from "./support/tap.ts";
-import { freePorts, isPending, until } from "./support/waiting.ts";
-import { join, listReply, operation, padded, record } from "./support/wire.ts";
+import { attach, listDevices } from "../../mod.ts";
+import { loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { bytes } from "../support/data.ts";
+import { listening, replying } from "../support/scripted_server.ts";
+import { tapped } from "../support/tap.ts";
+import { freePorts, isPending, until } from "../support/waiting.ts";
+import { join, listReply, operation, padded, record } from "../support/wire.ts";
 
 const CALLS = {
   listDevices: { call: (address: string, options = {}) => listDevices(address, options), reply: 0x0005 },

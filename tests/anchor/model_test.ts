@@ -1,7 +1,7 @@
 // Random programs against servers that answer in every legal order, checked against a plain model of the contract.
+import { runs } from "../support/property.ts";
+import { fc } from "../support/third_party.ts";
 import { ANCHORS, DEVICES, Program } from "./model/program.ts";
-import { runs } from "./support/property.ts";
-import { fc } from "./support/third_party.ts";
 
 const anchor = fc.nat(ANCHORS - 1);
 const device = fc.nat(DEVICES - 1);

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
-import { Anchor, type AttachOptions } from "../mod.ts";
-import { fence, queueReads, statuses } from "./support/data.ts";
-import { attached, DEVICE_DESCRIPTOR } from "./support/scripted_server.ts";
-import { isPending } from "./support/waiting.ts";
-import { retSubmit, retUnlink } from "./support/wire.ts";
+import { Anchor, type AttachOptions } from "../../mod.ts";
+import { fence, queueReads, statuses } from "../support/data.ts";
+import { attached, DEVICE_DESCRIPTOR } from "../support/scripted_server.ts";
+import { isPending } from "../support/waiting.ts";
+import { retSubmit, retUnlink } from "../support/wire.ts";
 
 const DATA = Uint8Array.of(1, 2, 3);
 

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { Anchor, attach, listDevices, type UrbRequest } from "../mod.ts";
-import { serve, sourceSinkDevice } from "../src/testing/mod.ts";
-import { failedAs, noise, pattern } from "./support/data.ts";
-import { attached, configuration, endpoint, setting } from "./support/scripted_server.ts";
-import { isPending } from "./support/waiting.ts";
-import { DEVICE_ID, join, words } from "./support/wire.ts";
+import { Anchor, attach, listDevices, type UrbRequest } from "../../mod.ts";
+import { serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { failedAs, noise, pattern } from "../support/data.ts";
+import { attached, configuration, endpoint, setting } from "../support/scripted_server.ts";
+import { isPending } from "../support/waiting.ts";
+import { DEVICE_ID, join, words } from "../support/wire.ts";
 
 const setup = (requestType: number, request: number, value = 0, index = 0) => ({ requestType, request, value, index });
 

@@ -1,11 +1,11 @@
 // Finding a device by its serial number, among others that misbehave.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { attach, type TransportOpener } from "../mod.ts";
-import { loopbackDevice, serve } from "../src/testing/mod.ts";
-import { tapped } from "./support/tap.ts";
-import { until } from "./support/waiting.ts";
-import { parseCommand } from "./support/wire.ts";
+import { attach, type TransportOpener } from "../../mod.ts";
+import { loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { tapped } from "../support/tap.ts";
+import { until } from "../support/waiting.ts";
+import { parseCommand } from "../support/wire.ts";
 
 const numbered = (serialNumber: string) => ({ ...loopbackDevice(), serialNumber });
 

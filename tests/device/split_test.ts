@@ -1,9 +1,9 @@
 // Reads and writes of more than maxTransferSize.
 import assert from "node:assert/strict";
-import { Anchor } from "../mod.ts";
-import { failedAs, noise } from "./support/data.ts";
-import { attached } from "./support/scripted_server.ts";
-import { isPending } from "./support/waiting.ts";
+import { Anchor } from "../../mod.ts";
+import { failedAs, noise } from "../support/data.ts";
+import { attached } from "../support/scripted_server.ts";
+import { isPending } from "../support/waiting.ts";
 
 Deno.test("a split read that fails later holds what had come", async () => {
   await using t = await attached({ maxTransferSize: 512 });

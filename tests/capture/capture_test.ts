@@ -1,10 +1,10 @@
 // What Wireshark makes of a capture is tested in system/.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { attach, type UsbipError } from "../mod.ts";
-import { serve, sourceSinkDevice } from "../src/testing/mod.ts";
-import { pattern } from "./support/data.ts";
-import { Peer } from "./support/scripted_server.ts";
+import { attach, type UsbipError } from "../../mod.ts";
+import { serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { pattern } from "../support/data.ts";
+import { Peer } from "../support/scripted_server.ts";
 
 function eventsOf(chunks: Uint8Array[]) {
   const file = Buffer.concat(chunks);

@@ -1,6 +1,6 @@
 // Only type-checked, never run.
 /// <reference types="npm:@types/w3c-web-usb@1.0.14" />
-import * as ours from "../../src/web/usb/mod.ts";
+import * as ours from "../../../src/web/usb/mod.ts";
 
 export const usb: USB = ours.createUSB("localhost");
 export const device: USBDevice = await ours.createUSB("localhost").requestDevice({ filters: [] });

@@ -1,8 +1,8 @@
 // The specification's rules on a device's state, and the exception that each names.
 import assert from "node:assert/strict";
-import { attach, listDevices } from "../../mod.ts";
-import type { USBDevice } from "../../src/web/usb/mod.ts";
-import { isPending, until } from "../support/waiting.ts";
+import { attach, listDevices } from "../../../mod.ts";
+import type { USBDevice } from "../../../src/web/usb/mod.ts";
+import { isPending, until } from "../../support/waiting.ts";
 import { bytesOf, claimed, found, rejectsAs, UNANSWERED, VENDOR } from "./fixture.ts";
 
 const ONE = Uint8Array.of(1);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { attach, type Device } from "../mod.ts";
-import { attached, configuration, DEVICE_DESCRIPTOR, endpoint, Peer, setting } from "./support/scripted_server.ts";
+import { attach, type Device } from "../../mod.ts";
+import { attached, configuration, DEVICE_DESCRIPTOR, endpoint, Peer, setting } from "../support/scripted_server.ts";
 
 const BULK = [setting(0, 0, 2), endpoint(0x81, 2, 512), endpoint(0x02, 2, 512)];
 const addresses = (device: Device) => device.endpoints.map(({ address }) => address);

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { Anchor, type Urb } from "../mod.ts";
-import { queueReads, statuses, uncaughtDuring } from "./support/data.ts";
-import { attached } from "./support/scripted_server.ts";
-import { isPending } from "./support/waiting.ts";
-import { retSubmit } from "./support/wire.ts";
+import { Anchor, type Urb } from "../../mod.ts";
+import { queueReads, statuses, uncaughtDuring } from "../support/data.ts";
+import { attached } from "../support/scripted_server.ts";
+import { isPending } from "../support/waiting.ts";
+import { retSubmit } from "../support/wire.ts";
 
 const READ = { endpoint: 0x81, length: 512 };
 

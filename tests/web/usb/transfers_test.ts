@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { USBInTransferResult, USBOutTransferResult } from "../../src/web/usb/mod.ts";
+import { USBInTransferResult, USBOutTransferResult } from "../../../src/web/usb/mod.ts";
 import { bytesOf, claimed, rejectsAs, STALLED, UNANSWERED, VENDOR } from "./fixture.ts";
 
 const ONE = Uint8Array.of(1);

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { Anchor, attach, listDevices, type Server, type TlsOptions } from "../mod.ts";
-import { loopbackDevice, serve } from "../src/testing/mod.ts";
-import { fence, noise, queueReads, statuses } from "./support/data.ts";
-import { ROOT, succeed } from "./support/processes.ts";
-import { attached, Peer } from "./support/scripted_server.ts";
-import { pem, tlsProxy } from "./support/tls_proxy.ts";
-import { freePorts } from "./support/waiting.ts";
+import { Anchor, attach, listDevices, type Server, type TlsOptions } from "../../mod.ts";
+import { loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { fence, noise, queueReads, statuses } from "../support/data.ts";
+import { ROOT, succeed } from "../support/processes.ts";
+import { attached, Peer } from "../support/scripted_server.ts";
+import { pem, tlsProxy } from "../support/tls_proxy.ts";
+import { freePorts } from "../support/waiting.ts";
 
 const caCerts = [pem("ca.pem")];
 

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
-import { attach, listDevices } from "../../mod.ts";
-import { hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
-import { createUSB, type USB, USBConnectionEvent } from "../../src/web/usb/mod.ts";
-import { ROOT, succeed } from "../support/processes.ts";
-import { tapped } from "../support/tap.ts";
-import { freePorts, until } from "../support/waiting.ts";
+import { attach, listDevices } from "../../../mod.ts";
+import { hidDevice, loopbackDevice, serialDevice, serve } from "../../../src/testing/mod.ts";
+import { createUSB, type USB, USBConnectionEvent } from "../../../src/web/usb/mod.ts";
+import { ROOT, succeed } from "../../support/processes.ts";
+import { tapped } from "../../support/tap.ts";
+import { freePorts, until } from "../../support/waiting.ts";
 import { found, gadget, rejectsAs } from "./fixture.ts";
 
 function nextEvent(usb: USB, type: "connect" | "disconnect"): Promise<USBConnectionEvent> {
@@ -169,5 +169,5 @@ Deno.test("installUSB sets the globals, and the process ends once nobody listens
 });
 
 Deno.test("the types are assignable to those of @types/w3c-web-usb", async () => {
-  await succeed(Deno.execPath(), ["check", "--lock=tests/deno.lock", "--frozen", "tests/webusb/assignable.ts"]);
+  await succeed(Deno.execPath(), ["check", "--lock=tests/deno.lock", "--frozen", "tests/web/usb/assignable.ts"]);
 });

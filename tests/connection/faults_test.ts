@@ -1,14 +1,14 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { Anchor, attach, type Device } from "../mod.ts";
-import { TrackedUrb } from "../src/anchor/tracked_urb.ts";
-import { Connection } from "../src/connection/connection.ts";
-import { SequenceTable } from "../src/connection/sequence_table.ts";
-import { controlRead } from "../src/wire/commands.ts";
-import { failedAs, fence, noise, queueReads, statuses } from "./support/data.ts";
-import { attached, listening, Peer } from "./support/scripted_server.ts";
-import { isPending } from "./support/waiting.ts";
-import { type Command, DEVICE_ID, join, retSubmit, retUnlink, words } from "./support/wire.ts";
+import { Anchor, attach, type Device } from "../../mod.ts";
+import { TrackedUrb } from "../../src/anchor/tracked_urb.ts";
+import { Connection } from "../../src/connection/connection.ts";
+import { SequenceTable } from "../../src/connection/sequence_table.ts";
+import { controlRead } from "../../src/wire/commands.ts";
+import { failedAs, fence, noise, queueReads, statuses } from "../support/data.ts";
+import { attached, listening, Peer } from "../support/scripted_server.ts";
+import { isPending } from "../support/waiting.ts";
+import { type Command, DEVICE_ID, join, retSubmit, retUnlink, words } from "../support/wire.ts";
 
 /** A read, a write, an isochronous read and a killed read, with the replies that finish them in that order. */
 async function mixedExchange({ device, peer }: { device: Device; peer: Peer }) {

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { type ControlRequest, Fifo, serve, Stall, type VirtualDevice } from "../../src/testing/mod.ts";
-import { createUSB } from "../../src/web/usb/mod.ts";
+import { type ControlRequest, Fifo, serve, Stall, type VirtualDevice } from "../../../src/testing/mod.ts";
+import { createUSB } from "../../../src/web/usb/mod.ts";
 
 export const VENDOR = { requestType: "vendor", recipient: "device", request: 1, value: 0, index: 0 } as const;
 export const STALLED = { ...VENDOR, request: 2 };

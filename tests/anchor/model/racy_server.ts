@@ -1,8 +1,8 @@
 // A server whose every step is chosen from outside, among the orders that real servers show.
 import assert from "node:assert/strict";
 import type { Buffer } from "node:buffer";
-import type { Peer } from "../support/scripted_server.ts";
-import { type Command, retSubmit, retUnlink } from "../support/wire.ts";
+import type { Peer } from "../../support/scripted_server.ts";
+import { type Command, retSubmit, retUnlink } from "../../support/wire.ts";
 
 export type UnlinkOutcome = "cancel" | "lose the data" | "unlink first" | "withhold";
 

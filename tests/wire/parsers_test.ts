@@ -1,13 +1,13 @@
 // Whatever bytes come, the result is a value or a UsbipError, and no larger than the input can justify.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { attach, listDevices, UsbipError } from "../mod.ts";
-import { ModemState } from "../src/drivers/serial/modem_state.ts";
-import { parseConfiguration, parseDevice, parseLanguages, parseString } from "../src/usb/parse_descriptors.ts";
-import { runs } from "./support/property.ts";
-import { attached, configuration, Peer } from "./support/scripted_server.ts";
-import { fc } from "./support/third_party.ts";
-import { join, listReply, record, retSubmit, retUnlink } from "./support/wire.ts";
+import { attach, listDevices, UsbipError } from "../../mod.ts";
+import { ModemState } from "../../src/drivers/serial/modem_state.ts";
+import { parseConfiguration, parseDevice, parseLanguages, parseString } from "../../src/usb/parse_descriptors.ts";
+import { runs } from "../support/property.ts";
+import { attached, configuration, Peer } from "../support/scripted_server.ts";
+import { fc } from "../support/third_party.ts";
+import { join, listReply, record, retSubmit, retUnlink } from "../support/wire.ts";
 
 const junk = fc.uint8Array({ maxLength: 600, size: "max" });
 const byte = fc.oneof(fc.nat(255), fc.constantFrom(0, 1, 2, 0x7f, 0x80, 0x81, 0xff));

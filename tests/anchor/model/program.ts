@@ -1,8 +1,8 @@
 // The steps of a random program. Each does one thing to the client, and notes what the contract says must follow.
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers/promises";
-import { Anchor, type Completion, type Urb } from "../../mod.ts";
-import { attached } from "../support/scripted_server.ts";
+import { Anchor, type Completion, type Urb } from "../../../mod.ts";
+import { attached } from "../../support/scripted_server.ts";
 import { dataOf, RacyServer, type UnlinkOutcome } from "./racy_server.ts";
 
 export const DEVICES = 2;

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { failedAs, noise } from "./support/data.ts";
-import { attached } from "./support/scripted_server.ts";
-import { isPending } from "./support/waiting.ts";
+import { failedAs, noise } from "../support/data.ts";
+import { attached } from "../support/scripted_server.ts";
+import { isPending } from "../support/waiting.ts";
 
 Deno.test("a readable keeps depth transfers of whole packets in flight, and no more while nobody reads", async () => {
   await using t = await attached();
