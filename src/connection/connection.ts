@@ -12,9 +12,9 @@ import { type Cancel, isCancel } from "./cancel.ts";
 import { Canceller } from "./canceller.ts";
 import { KeepAlive } from "./keep_alive.ts";
 import { Outbox } from "./outbox.ts";
+import { turnstile } from "./read_scheduler.ts";
 import { SequenceTable } from "./sequence_table.ts";
 import type { Transfer, TransferObserver } from "./transfer.ts";
-import { turnstile } from "./turnstile.ts";
 
 const READ_SIZE = 112 << 10;
 /** After a failed write, how long the replies that are already on their way get to be read. */

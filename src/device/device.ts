@@ -16,8 +16,8 @@ import { clearHalt, IN, PORT_RESET, setConfiguration, setInterface, type Setup }
 import type { Submission } from "../wire/commands.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import { checkRequest, type RequestRules } from "./check_request.ts";
+import { Lane } from "./endpoint_lock.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
-import { Lane } from "./lane.ts";
 import { type Descriptors, StringReader } from "./read_descriptors.ts";
 import { transferInPieces } from "./split_transfer.ts";
 import {

@@ -5,7 +5,7 @@ import { checkDuration } from "../support/checks.ts";
 import { type Completion, statusOf } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
 import { Errno } from "../wire/errno.ts";
-import type { Lane } from "./lane.ts";
+import type { Lane } from "./endpoint_lock.ts";
 import { type Channel, checkTransferOptions, failure, submit, type TransferOptions } from "./transfers.ts";
 
 /** A read or a write, and how to cut it. */

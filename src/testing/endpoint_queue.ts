@@ -1,8 +1,8 @@
 import { afterMicrotasks } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import { encodeSubmitReply, encodeUnlinkReply, type Outcome } from "./messages.ts";
-import { failed, perform, type Submitted } from "./perform.ts";
 import type { Port } from "./port.ts";
+import { failed, perform, type Submitted } from "./run_urb.ts";
 import type { Sender } from "./sender.ts";
 
 interface Job {

@@ -5,8 +5,8 @@ import { IN, isRequest, PORT_RESET, Recipient, type Setup, StandardRequest } fro
 import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import { deviceIdOf } from "../wire/operations.ts";
+import { judgeHeader, packetsFit } from "./check_submit.ts";
 import { EndpointQueue } from "./endpoint_queue.ts";
-import { judgeHeader, packetsFit } from "./judge.ts";
 import { type CommandHeader, decodeCommand, decodePackets, encodeSubmitReply, encodeUnlinkReply } from "./messages.ts";
 import type { Port } from "./port.ts";
 import { Sender } from "./sender.ts";

@@ -1,4 +1,5 @@
 import type { Device, TransferOptions } from "../../../mod.ts";
+import { Turns } from "../../support/task_queue.ts";
 import { Claims, type Route } from "./claims.ts";
 import { describeConfiguration, type USBConfiguration } from "./configuration.ts";
 import { cancelled, disconnected, domError, translated } from "./errors.ts";
@@ -17,7 +18,6 @@ import type {
   USBOutTransferResult,
 } from "./results.ts";
 import { inResult, isochronousIn, isochronousOut, outResult } from "./transfers.ts";
-import { Turns } from "./turns.ts";
 
 /**
  * A device's place on its server.

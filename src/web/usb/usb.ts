@@ -1,12 +1,12 @@
 import { getEventListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type AttachOptions, type Server, UsbipError } from "../../../mod.ts";
+import { Turns } from "../../support/task_queue.ts";
 import type { USBDevice } from "./device.ts";
 import { domError, translated } from "./errors.ts";
 import { Filters, type USBDeviceFilter, type USBDeviceRequestOptions } from "./filters.ts";
-import { Roster } from "./roster.ts";
-import type { Slot } from "./slot.ts";
-import { Turns } from "./turns.ts";
+import type { Slot } from "./known_device.ts";
+import { Roster } from "./known_devices.ts";
 
 const DEFAULT_POLL_INTERVAL = 1000;
 const DEFAULT_BUSY_TIMEOUT = 3000;

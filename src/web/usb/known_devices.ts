@@ -2,7 +2,7 @@ import { type AttachOptions, listDevices, type Server, UsbipError } from "../../
 import { isSameDevice } from "../../attach/same_device.ts";
 import type { USBDevice } from "./device.ts";
 import type { Filters } from "./filters.ts";
-import { Slot } from "./slot.ts";
+import { Slot } from "./known_device.ts";
 
 /** What a {@linkcode Roster} works with. */
 export interface RosterLinks {
