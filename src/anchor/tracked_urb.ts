@@ -14,7 +14,7 @@ import { Urb, type UrbRequest } from "./urb.ts";
 import type { UrbList } from "./urb_list.ts";
 
 /** Where a URB is pending: normally its connection. */
-export interface Carrier {
+export interface UrbHost {
   /** Whether the transfers that finish now do so because the connection has ended. */
   readonly ended: boolean;
   cancel(transfer: Transfer, errno: number): void;
@@ -36,14 +36,14 @@ export class TrackedUrb extends Urb implements Transfer {
   older: TrackedUrb | undefined;
   newer: TrackedUrb | undefined;
 
-  readonly #carrier: Carrier;
+  readonly #host: UrbHost;
   readonly #onComplete: UrbRequest["onComplete"];
   #completion: Completion | undefined;
   #done: Promise<Completion> | undefined;
   #resolve: ((completion: Completion) => void) | undefined;
   #unwatch: (() => void) | undefined;
 
-  constructor(carrier: Carrier, submission: Submission, onComplete: UrbRequest["onComplete"]) {
+  constructor(host: UrbHost, submission: Submission, onComplete: UrbRequest["onComplete"]) {
     super();
     this.pipe = submission.pipe;
     this.flags = submission.flags;
@@ -51,7 +51,7 @@ export class TrackedUrb extends Urb implements Transfer {
     this.setup = submission.setup;
     this.packets = submission.packets;
     this.buffer = submission.buffer;
-    this.#carrier = carrier;
+    this.#host = host;
     this.#onComplete = onComplete;
   }
 
@@ -76,7 +76,7 @@ export class TrackedUrb extends Urb implements Transfer {
   }
 
   cancelAs(errno: number): void {
-    if (this.#completion === undefined) this.#carrier.cancel(this, errno);
+    if (this.#completion === undefined) this.#host.cancel(this, errno);
   }
 
   /** Starts the timer and the listener that the request asked for. */
@@ -102,7 +102,7 @@ export class TrackedUrb extends Urb implements Transfer {
   }
 
   #describe(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): Completion {
-    const status = errno === Errno.shutdown && this.#carrier.ended ? "disconnected" : statusOf(errno);
+    const status = errno === Errno.shutdown && this.#host.ended ? "disconnected" : statusOf(errno);
     // A reader may transfer its data to a worker, and can do so only once with an array that is shared.
     if (data === NO_DATA && this.pipe.address & IN && this.buffer === undefined) data = new Uint8Array();
     const whole: Completion = { status, errno, data, actualLength };

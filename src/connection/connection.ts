@@ -12,7 +12,7 @@ import { type Cancel, isCancel } from "./cancel.ts";
 import { Canceller } from "./canceller.ts";
 import { KeepAlive } from "./keep_alive.ts";
 import { Outbox } from "./outbox.ts";
-import { turnstile } from "./read_scheduler.ts";
+import { readScheduler } from "./read_scheduler.ts";
 import { SequenceTable } from "./sequence_table.ts";
 import type { Transfer, TransferObserver } from "./transfer.ts";
 
@@ -77,7 +77,7 @@ export class Connection implements ReplyHandler {
     this.#keepAlive = interval
       ? new KeepAlive({ interval, timeout, probe, giveUp: silent("a keep-alive") })
       : undefined;
-    turnstile.enter();
+    readScheduler.addConnection();
     void this.#receive();
   }
 
@@ -130,7 +130,7 @@ export class Connection implements ReplyHandler {
     if (this.#state !== "open") return;
     this.#state = "closing";
     this.#cause = cause;
-    turnstile.leave();
+    readScheduler.removeConnection();
     this.#keepAlive?.stop();
     clearTimeout(this.#lastReadTimer);
     const unsent = this.#outbox.stop();
@@ -205,7 +205,7 @@ export class Connection implements ReplyHandler {
         // One microtask for the code that awaited these replies, and one for the outbox to write what it submits. Starting
         // the next read first would keep the server waiting.
         await undefined;
-        await turnstile.pass();
+        await readScheduler.nextRead();
       }
     } catch (error) {
       if (error instanceof UsbipError) this.#fail(error.code, error.message);

@@ -11,25 +11,25 @@ const READS_PER_TURN = 32;
  * Deno serves about 128 ready sockets in a turn, and favours the same ones in the next, so that with more busy
  * connections than that the rest starve. Where there are many, each read needs a ticket, and waits in line for one.
  */
-class Turnstile {
+class ReadScheduler {
   #connections = 0;
   #tickets = READS_PER_TURN;
   readonly #waiting = new Queue<() => void>();
   /** Not an immediate: Deno runs a chain of those without looking at its sockets. */
   #nextTurn: Timer;
 
-  enter(): void {
+  addConnection(): void {
     this.#connections++;
   }
 
-  leave(): void {
+  removeConnection(): void {
     if (--this.#connections !== CROWD) return;
     this.#stopTimer();
     for (const admit of this.#waiting.takeAll()) admit();
   }
 
   /** What to await before the next read. */
-  pass(): Promise<void> | undefined {
+  nextRead(): Promise<void> | undefined {
     if (this.#connections <= CROWD) return undefined;
     this.#nextTurn ??= setTimeout(() => this.#startTurn());
     if (this.#tickets === 0) return new Promise((resolve) => this.#waiting.push(resolve));
@@ -50,4 +50,4 @@ class Turnstile {
   }
 }
 
-export const turnstile = new Turnstile();
+export const readScheduler = new ReadScheduler();

@@ -16,7 +16,7 @@ import { clearHalt, IN, PORT_RESET, setConfiguration, setInterface, type Setup }
 import type { Submission } from "../wire/commands.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import { checkRequest, type RequestRules } from "./check_request.ts";
-import { Lane } from "./endpoint_lock.ts";
+import { EndpointLock } from "./endpoint_lock.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
 import { type Descriptors, StringReader } from "./read_descriptors.ts";
 import { transferInPieces } from "./split_transfer.ts";
@@ -66,7 +66,7 @@ export class Device implements AsyncDisposable {
   readonly #channel: Channel;
   readonly #strings = new StringReader();
   /** By address, for the endpoints that have had a call in pieces. */
-  readonly #lanes = new Map<number, Lane>();
+  readonly #locks = new Map<number, EndpointLock>();
 
   /**
    * Use `attach`.
@@ -223,11 +223,11 @@ export class Device implements AsyncDisposable {
   /** A read or a write of `total` bytes. It keeps its place among the endpoint's others, however it is cut. */
   #move(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
     const fits = total <= this.#rules.maxTransferSize;
-    if (fits && !this.#lanes.get(request.endpoint)?.held) return transfer(this.#channel, request, options);
+    if (fits && !this.#locks.get(request.endpoint)?.held) return transfer(this.#channel, request, options);
     const size = fits ? Infinity : this.#checked(() => this.#largestPiece(request.endpoint));
-    const lane = this.#lanes.get(request.endpoint) ?? new Lane();
-    this.#lanes.set(request.endpoint, lane);
-    return transferInPieces(this.#channel, { request, total, size, lane }, options);
+    const lock = this.#locks.get(request.endpoint) ?? new EndpointLock();
+    this.#locks.set(request.endpoint, lock);
+    return transferInPieces(this.#channel, { request, total, size, lock }, options);
   }
 
   /** In whole packets, since a short one would end the transfer for the device. */

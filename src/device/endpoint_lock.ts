@@ -1,4 +1,4 @@
-import { type Carrier, TrackedUrb } from "../anchor/tracked_urb.ts";
+import { TrackedUrb, type UrbHost } from "../anchor/tracked_urb.ts";
 import type { UrbRequest } from "../anchor/urb.ts";
 import { Cancel } from "../connection/cancel.ts";
 import type { Transfer } from "../connection/transfer.ts";
@@ -16,7 +16,7 @@ const NOTHING: Submission = {
 };
 
 /** The calls on one endpoint. While one of them goes in pieces the others wait, so that their data does not mix. */
-export class Lane implements Carrier {
+export class EndpointLock implements UrbHost {
   readonly ended = false;
   readonly #waiting = new Set<Transfer>();
   #held = false;
@@ -26,14 +26,14 @@ export class Lane implements Carrier {
     return this.#held;
   }
 
-  /** The lane must be free. */
+  /** The lock must be free. */
   hold(): void {
     this.#held = true;
   }
 
   /**
    * A place in the queue. It is a URB that is never sent, so that anchors, signals and timeouts reach a call that waits.
-   * If it finishes as `"ok"`, its handler holds the lane.
+   * If it finishes as `"ok"`, its handler holds the lock.
    */
   join(onComplete: UrbRequest["onComplete"]): TrackedUrb {
     const place = new TrackedUrb(this, NOTHING, onComplete);
@@ -49,7 +49,7 @@ export class Lane implements Carrier {
 
   release(): void {
     this.#held = false;
-    // A call of one piece releases the lane from inside its handler. A long queue of them must not grow the stack.
+    // A call of one piece releases the lock from inside its handler. A long queue of them must not grow the stack.
     if (this.#passing) return;
     this.#passing = true;
     for (const place of this.#waiting) {

@@ -5,7 +5,7 @@ import { checkDuration } from "../support/checks.ts";
 import { type Completion, statusOf } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
 import { Errno } from "../wire/errno.ts";
-import type { Lane } from "./endpoint_lock.ts";
+import type { EndpointLock } from "./endpoint_lock.ts";
 import { type Channel, checkTransferOptions, failure, submit, type TransferOptions } from "./transfers.ts";
 
 /** A read or a write, and how to cut it. */
@@ -14,15 +14,15 @@ export interface Split {
   readonly total: number;
   /** The most bytes in a piece. */
   readonly size: number;
-  readonly lane: Lane;
+  readonly lock: EndpointLock;
 }
 
 /**
- * Waits for the lane, and then sends URBs one after another, up to the first that is short. Each is submitted from the
+ * Waits for the lock, and then sends URBs one after another, up to the first that is short. Each is submitted from the
  * handler of the one before, so an anchor sees no gap.
  */
 export async function transferInPieces(channel: Channel, split: Split, options: TransferOptions): Promise<Completion> {
-  const { request, total, size, lane } = split;
+  const { request, total, size, lock } = split;
   const { signal, timeout = Infinity, anchor } = checkTransferOptions(options);
   const deadline = performance.now() + checkDuration("timeout", timeout);
   const outcome = Promise.withResolvers<Completion>();
@@ -33,7 +33,7 @@ export async function transferInPieces(channel: Channel, split: Split, options: 
   function leave(): void {
     if (!holding) return;
     holding = false;
-    lane.release();
+    lock.release();
   }
 
   function end(...last: Completion[]): void {
@@ -65,12 +65,12 @@ export async function transferInPieces(channel: Channel, split: Split, options: 
     else sendNext();
   }
 
-  if (lane.held) {
-    const place = lane.join((turn) => turn.status === "ok" ? sendNext() : end(turn));
+  if (lock.held) {
+    const place = lock.join((turn) => turn.status === "ok" ? sendNext() : end(turn));
     place.watch(signal, timeout);
     anchor?.add(place);
   } else {
-    lane.hold();
+    lock.hold();
     sendNext();
   }
   const completion = await outcome.promise;

@@ -13,7 +13,7 @@ import type { VirtualEndpoint } from "./virtual_device.ts";
 export type Verdict = "accept" | "ignore" | "drop" | "disable";
 
 /** `endpoint` is the enabled endpoint that the header names, if there is one other than 0. */
-export function judgeHeader(header: CommandHeader, endpoint: VirtualEndpoint | undefined, speed: Speed): Verdict {
+export function checkSubmit(header: CommandHeader, endpoint: VirtualEndpoint | undefined, speed: Speed): Verdict {
   if (header.endpoint !== 0 && !endpoint) return "ignore";
   if (endpoint?.type === "isochronous" && (header.packetCount < 0 || header.packetCount > MAX_ISO_PACKETS)) {
     return "ignore";

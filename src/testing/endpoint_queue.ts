@@ -2,7 +2,7 @@ import { afterMicrotasks } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import { encodeSubmitReply, encodeUnlinkReply, type Outcome } from "./messages.ts";
 import type { Port } from "./port.ts";
-import { failed, perform, type Submitted } from "./run_urb.ts";
+import { failed, runUrb, type Submitted } from "./run_urb.ts";
 import type { Sender } from "./sender.ts";
 
 interface Job {
@@ -62,7 +62,7 @@ export class EndpointQueue {
       const outcome = await new Promise<Outcome | void>((resolve) => {
         const abandon = (): void => resolve();
         this.#active = { job, abandon };
-        perform(this.#port, job.urb, this.#controller.signal).then(resolve, abandon);
+        runUrb(this.#port, job.urb, this.#controller.signal).then(resolve, abandon);
       });
       this.#active = undefined;
       this.#answer(job, outcome ?? undefined);

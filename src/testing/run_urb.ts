@@ -18,7 +18,7 @@ export interface Submitted {
 }
 
 /** Rejects only after `signal` has aborted. */
-export async function perform(port: Port, urb: Submitted, signal: AbortSignal): Promise<Outcome> {
+export async function runUrb(port: Port, urb: Submitted, signal: AbortSignal): Promise<Outcome> {
   const { header, endpoint, data, packets } = urb;
   try {
     if (!endpoint) {
@@ -27,7 +27,7 @@ export async function perform(port: Port, urb: Submitted, signal: AbortSignal): 
         ? received(header, checkBytes("The result of control()", answer).subarray(0, header.length))
         : sent(data);
     }
-    if (packets) return await performPackets(urb, endpoint, packets, signal);
+    if (packets) return await runPackets(urb, endpoint, packets, signal);
     if (port.halted.has(endpoint.address)) throw new Stall();
     if (header.isIn) return received(header, await read(endpoint, header.length, signal));
     await write(endpoint, data, signal);
@@ -46,7 +46,7 @@ export function failed({ packets }: Submitted, errno: number): Outcome {
   return { errno, actualLength: 0, packets: packets?.map((packet) => ({ ...packet, errno: Errno.skipped })) };
 }
 
-async function performPackets(
+async function runPackets(
   { header, data }: Submitted,
   endpoint: VirtualEndpoint,
   requests: readonly PacketRequest[],

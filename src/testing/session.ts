@@ -5,7 +5,7 @@ import { IN, isRequest, PORT_RESET, Recipient, type Setup, StandardRequest } fro
 import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import { deviceIdOf } from "../wire/operations.ts";
-import { judgeHeader, packetsFit } from "./check_submit.ts";
+import { checkSubmit, packetsFit } from "./check_submit.ts";
 import { EndpointQueue } from "./endpoint_queue.ts";
 import { type CommandHeader, decodeCommand, decodePackets, encodeSubmitReply, encodeUnlinkReply } from "./messages.ts";
 import type { Port } from "./port.ts";
@@ -83,7 +83,7 @@ export class Session {
     const { speed } = this.#port.description;
     const address = header.endpoint > 0x0f ? NaN : header.endpoint | (header.isIn ? IN : 0);
     const endpoint = this.#port.endpoints().find((candidate) => candidate.address === address);
-    const verdict = judgeHeader(header, endpoint, speed);
+    const verdict = checkSubmit(header, endpoint, speed);
     if (verdict === "disable") this.#port.disabled = true;
     if (verdict !== "accept") return verdict === "ignore";
 

@@ -1,5 +1,5 @@
 import type { Device, TransferOptions } from "../../../mod.ts";
-import { Turns } from "../../support/task_queue.ts";
+import { TaskQueue } from "../../support/task_queue.ts";
 import { Claims, type Route } from "./claims.ts";
 import { describeConfiguration, type USBConfiguration } from "./configuration.ts";
 import { cancelled, disconnected, domError, translated } from "./errors.ts";
@@ -68,7 +68,7 @@ export class USBDevice {
   readonly configurations: USBConfiguration[];
 
   readonly #links: DeviceLinks;
-  readonly #turns = new Turns();
+  readonly #tasks = new TaskQueue();
   #session: Claims | undefined;
   /** What `open` selects. */
   #restingConfiguration: number | undefined;
@@ -255,7 +255,7 @@ export class USBDevice {
 
   async #inTurn(change: () => Promise<void> | void): Promise<void> {
     try {
-      await this.#turns.take(() => {
+      await this.#tasks.run(() => {
         if (!this.#links.connected) throw disconnected();
         return change();
       });

@@ -4,7 +4,7 @@ import { type DeviceLinks, USBDevice } from "./device.ts";
 import { profileFromRecord, readProfile } from "./profile.ts";
 
 /** One stay of a device at a bus id. A replug starts a new one. */
-export class Slot implements DeviceLinks {
+export class KnownDevice implements DeviceLinks {
   /** The latest from a list. */
   record: ExportedDevice;
   connected = true;

@@ -2,27 +2,27 @@ import { type AttachOptions, listDevices, type Server, UsbipError } from "../../
 import { isSameDevice } from "../../attach/same_device.ts";
 import type { USBDevice } from "./device.ts";
 import type { Filters } from "./filters.ts";
-import { Slot } from "./known_device.ts";
+import { KnownDevice } from "./known_device.ts";
 
-/** What a {@linkcode Roster} works with. */
-export interface RosterLinks {
+/** What a {@linkcode KnownDevices} works with. */
+export interface KnownDevicesLinks {
   readonly server: Server;
   readonly options: AttachOptions;
-  /** Devices outside it do not exist for this roster. */
+  /** Devices outside it do not exist for this list. */
   readonly scope: Filters;
   onDisconnect(device: USBDevice): void;
 }
 
 /** The devices of a server, as far as they are known. Call one method at a time. */
-export class Roster {
-  readonly #links: RosterLinks;
+export class KnownDevices {
+  readonly #links: KnownDevicesLinks;
   /** By bus id. */
-  readonly #slots = new Map<string, Slot>();
+  readonly #slots = new Map<string, KnownDevice>();
   /** Those that came after the first list, and have had no connect event. */
-  readonly #arrivals = new Set<Slot>();
+  readonly #arrivals = new Set<KnownDevice>();
   #listedBefore = false;
 
-  constructor(links: RosterLinks) {
+  constructor(links: KnownDevicesLinks) {
     this.#links = links;
   }
 
@@ -55,8 +55,8 @@ export class Roster {
   }
 
   /** Looks no further than the first match, and at the likeliest first. Notes refusals in `skipped`. */
-  async find(filters: Filters, skipped: Map<Slot, UsbipError>): Promise<USBDevice | undefined> {
-    const cost = ({ device, record }: Slot): number => device ? -1 : filters.unlikelihood(record);
+  async find(filters: Filters, skipped: Map<KnownDevice, UsbipError>): Promise<USBDevice | undefined> {
+    const cost = ({ device, record }: KnownDevice): number => device ? -1 : filters.unlikelihood(record);
     const candidates = [...this.#slots.values()].filter(({ record }) => filters.mayMatch(record));
     for (const slot of candidates.sort((a, b) => cost(a) - cost(b))) {
       if ((skipped.get(slot)?.code ?? "busy") !== "busy") continue;
@@ -88,15 +88,15 @@ export class Roster {
     await Promise.allSettled([...this.#slots.values()].map(({ device }) => device?.close()));
   }
 
-  async #look(slot: Slot): Promise<USBDevice | undefined> {
+  async #look(slot: KnownDevice): Promise<USBDevice | undefined> {
     const device = await slot.look();
     return slot.connected && this.#links.scope.matches(device) ? device : undefined;
   }
 
-  #replace(known: Slot | undefined, record: Slot["record"]): void {
+  #replace(known: KnownDevice | undefined, record: KnownDevice["record"]): void {
     const { server, options, scope, onDisconnect } = this.#links;
     known?.disconnect();
-    const slot: Slot = new Slot(record, server, options, (device) => {
+    const slot: KnownDevice = new KnownDevice(record, server, options, (device) => {
       this.#slots.delete(record.busId);
       this.#arrivals.delete(slot);
       if (!slot.forgotten && scope.matches(device)) onDisconnect(device);

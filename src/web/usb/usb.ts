@@ -1,12 +1,12 @@
 import { getEventListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { type AttachOptions, type Server, UsbipError } from "../../../mod.ts";
-import { Turns } from "../../support/task_queue.ts";
+import { TaskQueue } from "../../support/task_queue.ts";
 import type { USBDevice } from "./device.ts";
 import { domError, translated } from "./errors.ts";
 import { Filters, type USBDeviceFilter, type USBDeviceRequestOptions } from "./filters.ts";
-import type { Slot } from "./known_device.ts";
-import { Roster } from "./known_devices.ts";
+import type { KnownDevice } from "./known_device.ts";
+import { KnownDevices } from "./known_devices.ts";
 
 const DEFAULT_POLL_INTERVAL = 1000;
 const DEFAULT_BUSY_TIMEOUT = 3000;
@@ -62,8 +62,8 @@ export function createUSB(server: Server, options: USBOptions = {}): USB {
 
 /** A server's devices. While it has a `connect` or `disconnect` listener it polls, which keeps the process alive. */
 export class USB extends EventTarget implements AsyncDisposable {
-  readonly #roster: Roster;
-  readonly #turns = new Turns();
+  readonly #known: KnownDevices;
+  readonly #tasks = new TaskQueue();
   readonly #lifetime = new AbortController();
   readonly #pollInterval: number;
   readonly #busyTimeout: number;
@@ -80,7 +80,7 @@ export class USB extends EventTarget implements AsyncDisposable {
     if (!(pollInterval >= 1 && pollInterval < 2 ** 31)) throw new TypeError("pollInterval must be in milliseconds.");
     this.#pollInterval = pollInterval;
     this.#busyTimeout = rest.busyTimeout ?? DEFAULT_BUSY_TIMEOUT;
-    this.#roster = new Roster({
+    this.#known = new KnownDevices({
       server,
       options: { ...rest, signal: this.#lifetime.signal },
       scope: new Filters({ filters }),
@@ -110,16 +110,16 @@ export class USB extends EventTarget implements AsyncDisposable {
 
   /** Every device that can be seen. Each is imported once, to read its descriptors and strings. */
   getDevices(): Promise<USBDevice[]> {
-    return this.#refreshed(() => this.#roster.all());
+    return this.#refreshed(() => this.#known.all());
   }
 
   /** The first device that matches, in place of a user's choice. Rejects with `NotFoundError` if none does. */
   async requestDevice(options?: USBDeviceRequestOptions): Promise<USBDevice> {
     const filters = new Filters(options);
-    const skipped = new Map<Slot, UsbipError>();
+    const skipped = new Map<KnownDevice, UsbipError>();
     // Linux lists no device while it resets it after another client.
     for (const giveUpAt = performance.now() + this.#busyTimeout;; await sleep(RELIST_DELAY)) {
-      const device = await this.#refreshed(() => this.#roster.find(filters, skipped));
+      const device = await this.#refreshed(() => this.#known.find(filters, skipped));
       if (device) return device;
       if (performance.now() >= giveUpAt) break;
     }
@@ -158,7 +158,7 @@ export class USB extends EventTarget implements AsyncDisposable {
   async close(): Promise<void> {
     this.#lifetime.abort(domError("InvalidStateError", "This USB has been closed."));
     this.#followListeners();
-    await this.#turns.take(() => this.#roster.closeAll());
+    await this.#tasks.run(() => this.#known.closeAll());
   }
 
   /** Closes it. */
@@ -167,7 +167,7 @@ export class USB extends EventTarget implements AsyncDisposable {
   }
 
   #refreshed<T>(use: () => Promise<T>): Promise<T> {
-    return this.#turns.take(() => this.#roster.refresh().then(use)).catch((error) => Promise.reject(translated(error)));
+    return this.#tasks.run(() => this.#known.refresh().then(use)).catch((error) => Promise.reject(translated(error)));
   }
 
   readonly #callHandler = (event: USBConnectionEvent): unknown =>
@@ -197,23 +197,23 @@ export class USB extends EventTarget implements AsyncDisposable {
   }
 
   async #pollUntil(stopped: AbortSignal): Promise<void> {
-    this.#roster.dropArrivals();
+    this.#known.dropArrivals();
     while (!stopped.aborted) {
-      await this.#turns.take(() => this.#poll()).catch((error) => stopped.aborted || reportError(error));
+      await this.#tasks.run(() => this.#poll()).catch((error) => stopped.aborted || reportError(error));
       await sleep(this.#pollInterval, undefined, { signal: stopped }).catch(() => {});
     }
   }
 
   async #poll(): Promise<void> {
     try {
-      await this.#roster.refresh();
+      await this.#known.refresh();
       this.#failedPolls = 0;
     } catch (error) {
       if (!(error instanceof UsbipError) || error.code === "invalid") throw error;
-      return this.#roster.missList(++this.#failedPolls >= FAILED_POLLS_TO_DISCONNECT);
+      return this.#known.missList(++this.#failedPolls >= FAILED_POLLS_TO_DISCONNECT);
     }
     // A connect event costs a look, so only a listener for it gets one.
-    if (!this.#isHeard("connect")) return this.#roster.dropArrivals();
-    for (const device of await this.#roster.takeArrivals()) this.#announce("connect", device);
+    if (!this.#isHeard("connect")) return this.#known.dropArrivals();
+    for (const device of await this.#known.takeArrivals()) this.#announce("connect", device);
   }
 }
