@@ -1,4 +1,3 @@
-import type { Device } from "../device/device.ts";
 import { checkDuration, invalid, quoted } from "../support/checks.ts";
 import { UsbipError } from "../support/errors.ts";
 import { afterMicrotasks, startTimer } from "../support/timers.ts";
@@ -61,7 +60,7 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
    *
    * Throws `"poisoned"`, `"locked"` or whatever `Device.submit` throws. Then nothing was sent and no handler runs.
    */
-  submit(device: Device, request: UrbRequest): Urb {
+  submit(device: { submit(request: UrbRequest): Urb }, request: UrbRequest): Urb {
     if (this.#poisoned) throw new UsbipError("poisoned", "The anchor is poisoned. Call unpoison() to use it again.");
     if (this.#lock) throw new UsbipError("locked", "The anchor's URBs are being killed. Await that, then submit.");
     if (device?.submit === undefined) throw invalid(`Anchor.submit takes a device first, not ${quoted(device)}.`);

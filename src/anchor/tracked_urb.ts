@@ -1,7 +1,7 @@
 import type { Cancel } from "../connection/cancel.ts";
 import type { Transfer } from "../connection/transfer.ts";
 import { NO_DATA } from "../support/bytes.ts";
-import { type Completion, statusOf, succeeded, withPackets } from "../support/completion.ts";
+import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
 import { startTimer } from "../support/timers.ts";
 import type { Pipe } from "../usb/pipe.ts";
@@ -9,6 +9,7 @@ import { IN, type Setup } from "../usb/setup.ts";
 import type { Submission } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import type { PacketReply } from "../wire/reply_parser.ts";
+import { statusOf, succeeded, withPackets } from "./completions.ts";
 import { unlinkOnAbort } from "./signals.ts";
 import { Urb, type UrbRequest } from "./urb.ts";
 import type { UrbList } from "./urb_list.ts";

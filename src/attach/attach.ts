@@ -29,6 +29,11 @@ export interface AttachOptions {
   configuration?: number | false;
   /** How long the server may take to answer a cancel or a keep-alive before the connection is closed: 5 s by default. */
   cancelTimeout?: number;
+  /**
+   * How long an endpoint must have been quiet before its oldest URBs are unlinked. With 0 every unlink goes out at once,
+   * which can crash a Linux server. There the default follows the link and the endpoint's pace; elsewhere it is 0.
+   */
+  quietTime?: number;
   /** Probe the server after this much silence, so that `closed` tells of a dead one. Off by default. */
   keepAlive?: number;
   /** The most bytes in one URB: 1 MiB by default, 4 MiB at most. */
@@ -60,12 +65,13 @@ export async function attach(server: Server, selector: Selector, options: Attach
   const context = `Cannot attach ${checkSelector(selector)} on ${serverName(server)}`;
   const { signal, timeout = DEFAULT_TIMEOUT, wait = false, configuration, keepAlive } = checkOptions(options);
   const { cancelTimeout = DEFAULT_CANCEL_TIMEOUT, maxTransferSize = DEFAULT_TRANSFER_SIZE } = options;
-  const { busyTimeout = DEFAULT_BUSY_TIMEOUT } = options;
+  const { busyTimeout = DEFAULT_BUSY_TIMEOUT, quietTime } = options;
   checkSignal(signal);
   checkDuration("busyTimeout", busyTimeout);
   checkDuration("timeout", timeout);
   checkDuration("cancelTimeout", cancelTimeout);
   checkDuration("keepAlive", keepAlive ?? 0);
+  checkDuration("quietTime", quietTime ?? 0);
   checkInteger("maxTransferSize", maxTransferSize, 1, MAX_TRANSFER_SIZE);
   if (configuration !== false) checkInteger("configuration", configuration ?? 0, 0, 0xff);
 
@@ -74,6 +80,7 @@ export async function attach(server: Server, selector: Selector, options: Attach
   const finder = new Finder(server, {
     cancelTimeout,
     keepAlive,
+    quietTime,
     maxTransferSize,
     observerFor: (info) => capture?.observerFor(info),
     released: (device) => device === attached ? capture?.close() : undefined,

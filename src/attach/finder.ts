@@ -8,6 +8,7 @@ import { listed, usbId } from "../support/text.ts";
 import { abortable } from "../support/timers.ts";
 import { type Server, serverName } from "../transport/server.ts";
 import { deviceIdOf, type ExportedDevice, ImportStatus } from "../wire/operations.ts";
+import { serverTraits } from "../wire/server_traits.ts";
 import { requestImport, requestList } from "./handshake.ts";
 import { isSameDevice } from "./same_device.ts";
 import { type DeviceFilter, matchesIds, type Selector } from "./selector.ts";
@@ -18,7 +19,7 @@ const SERIAL_TIMEOUT = 3000;
 const FIRST_SPAN = { unread: 1000, other: 30_000 };
 
 /** How a {@linkcode Finder} sets up the devices that it imports. */
-export interface ImportOptions extends Pick<ConnectionOptions, "cancelTimeout" | "keepAlive"> {
+export interface ImportOptions extends Pick<ConnectionOptions, "cancelTimeout" | "keepAlive" | "quietTime"> {
   readonly maxTransferSize: number;
   observerFor(info: ExportedDevice): TransferObserver | undefined;
   /** What a device's `close` must wait for besides its connection. */
@@ -126,13 +127,14 @@ export class Finder {
     const result = await requestImport(this.#server, busId, signal);
     if (!result.transport) throw await this.#explainRefusal(result.status, busId, signal);
     const { info, transport } = result;
-    const { cancelTimeout, keepAlive, maxTransferSize, observerFor, released } = this.#options;
+    const { cancelTimeout, keepAlive, quietTime, maxTransferSize, observerFor, released } = this.#options;
     const connection = new Connection(transport, {
       name: `${busId} on ${serverName(this.#server)}`,
       deviceId: deviceIdOf(info),
       observer: observerFor(info),
       cancelTimeout,
       keepAlive,
+      quietTime: quietTime ?? (serverTraits(info).crashesOnRacingUnlink ? undefined : 0),
     });
     try {
       const descriptors = await abortable(readDescriptors(connection, info), signal);

@@ -30,6 +30,8 @@ export interface ConnectionOptions {
   readonly deviceId: number;
   readonly cancelTimeout: number;
   readonly keepAlive?: number;
+  /** 0 for no care in cancelling. Left out, it follows the link and each endpoint's pace. */
+  readonly quietTime?: number;
   readonly observer?: TransferObserver;
   readonly firstSeqnum?: number;
 }

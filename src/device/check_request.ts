@@ -8,14 +8,14 @@ import { endpointName } from "../support/text.ts";
 import { CONTROL_IN, CONTROL_OUT, type Pipe } from "../usb/pipe.ts";
 import { IN, isRequest, Recipient, type Setup, StandardRequest } from "../usb/setup.ts";
 import { Flag, type Submission } from "../wire/commands.ts";
+import type { ServerTraits } from "../wire/server_traits.ts";
 import type { EndpointTable } from "./endpoint_table.ts";
 
 /** What a request is checked against. */
 export interface RequestRules {
   readonly endpoints: EndpointTable;
   readonly maxTransferSize: number;
-  /** Whether the server is Linux's usbip-vudc. */
-  readonly isVudc: boolean;
+  readonly server: ServerTraits;
 }
 
 /** The CMD_SUBMIT that `request` stands for. Throws `"invalid"` if it must not be sent. */
@@ -68,7 +68,7 @@ function checkIsochronous(request: UrbRequest, pipe: Pipe, rules: RequestRules):
   const isIn = pipe.address >= IN;
   const given = isIn ? lengthOfIn(request, length) : lengthOfOut(request);
   if (given !== length) throw invalid(`the packets add up to ${length} bytes, but the transfer has ${given}.`);
-  if (rules.isVudc && packets.length > Math.ceil(length / pipe.capacity)) {
+  if (rules.server.hangsOnSparePackets && packets.length > Math.ceil(length / pipe.capacity)) {
     throw invalid("usbip-vudc stops answering after a transfer with more packets than its data fills.");
   }
   const flags = Flag.isoAsap | (isIn ? Flag.directionIn : 0);

@@ -15,6 +15,7 @@ import type {
 import { clearHalt, IN, PORT_RESET, setConfiguration, setInterface, type Setup } from "../usb/setup.ts";
 import type { Submission } from "../wire/commands.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
+import { serverTraits } from "../wire/server_traits.ts";
 import { checkRequest, type RequestRules } from "./check_request.ts";
 import { EndpointLock } from "./endpoint_lock.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
@@ -78,10 +79,9 @@ export class Device implements AsyncDisposable {
     this.configurations = configurations;
     this.closed = closed;
     this.#connection = connection;
-    const isVudc = info.busId.startsWith("usbip-vudc");
-    const isLinuxHost = info.path.startsWith("/sys/devices/") && !isVudc;
-    this.#table = new EndpointTable(configurations, info.speed, isLinuxHost);
-    this.#rules = { endpoints: this.#table, maxTransferSize, isVudc };
+    const server = serverTraits(info);
+    this.#table = new EndpointTable(configurations, info.speed, server.believesEndpointCount);
+    this.#rules = { endpoints: this.#table, maxTransferSize, server };
     this.#channel = { device: this, name: connection.name, cause: () => connection.cause, closeListeners: new Set() };
     connection.closed.then(() => this.#channel.closeListeners.forEach((listener) => listener(connection.refusal())));
   }

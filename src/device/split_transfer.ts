@@ -1,8 +1,9 @@
+import { statusOf } from "../anchor/completions.ts";
 import type { TrackedUrb } from "../anchor/tracked_urb.ts";
 import type { Urb, UrbRequest } from "../anchor/urb.ts";
 import { concat, sum } from "../support/bytes.ts";
 import { checkDuration } from "../support/checks.ts";
-import { type Completion, statusOf } from "../support/completion.ts";
+import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
 import { Errno } from "../wire/errno.ts";
 import type { EndpointLock } from "./endpoint_lock.ts";
