@@ -3,6 +3,7 @@ import type { Transfer } from "../connection/transfer.ts";
 import { NO_DATA } from "../support/bytes.ts";
 import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
+import { reportUncaught } from "../support/report_uncaught.ts";
 import { startTimer } from "../support/timers.ts";
 import type { Pipe } from "../usb/pipe.ts";
 import { IN, type Setup } from "../usb/setup.ts";
@@ -122,5 +123,5 @@ function runHandler(handler: (completion: Completion, urb: Urb) => unknown, comp
 
 /** A refused resubmit is how a handler's loop normally ends. */
 function reportHandlerError(error: unknown): void {
-  if (!hasCode(error, "locked", "poisoned", "closed")) reportError(error);
+  if (!hasCode(error, "locked", "poisoned", "closed")) reportUncaught(error);
 }
