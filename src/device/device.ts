@@ -24,11 +24,11 @@ import { transferInPieces } from "./split_transfer.ts";
 import {
   type ReadableOptions,
   readableStream,
-  type StreamShape,
+  type StreamSetup,
   type WritableOptions,
   writableStream,
 } from "./streams.ts";
-import { type Channel, transfer, type TransferOptions } from "./transfers.ts";
+import { checkTransferOptions, transferError, type TransferOptions } from "./transfers.ts";
 
 const DEFAULT_STREAM_SIZE = 16 << 10;
 const DEFAULT_STREAM_DEPTH = 8;
@@ -64,7 +64,7 @@ export class Device implements AsyncDisposable {
   readonly #connection: Connection;
   readonly #table: EndpointTable;
   readonly #rules: RequestRules;
-  readonly #channel: Channel;
+  readonly #closeListeners = new Set<(refusal: unknown) => void>();
   readonly #strings = new StringReader();
   /** By address, for the endpoints that have had a call in pieces. */
   readonly #locks = new Map<number, EndpointLock>();
@@ -82,8 +82,7 @@ export class Device implements AsyncDisposable {
     const server = serverTraits(info);
     this.#table = new EndpointTable(configurations, info.speed, server.believesEndpointCount);
     this.#rules = { endpoints: this.#table, maxTransferSize, server };
-    this.#channel = { device: this, name: connection.name, cause: () => connection.cause, closeListeners: new Set() };
-    connection.closed.then(() => this.#channel.closeListeners.forEach((listener) => listener(connection.refusal())));
+    connection.closed.then(() => this.#closeListeners.forEach((listener) => listener(connection.refusal())));
   }
 
   /** The configuration that this client has selected, if any. */
@@ -128,7 +127,9 @@ export class Device implements AsyncDisposable {
    * More than `maxTransferSize` is read in pieces, and an error's completion holds what had come before it.
    */
   async read(endpoint: number, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
-    return (await this.#move({ endpoint, length }, Number.isSafeInteger(length) ? length : 0, options)).data;
+    const completion = await this.#start({ endpoint, length }, Number.isSafeInteger(length) ? length : 0, options);
+    if (completion.status === "ok") return completion.data;
+    throw transferError(this.#connection, { endpoint }, completion, options.signal);
   }
 
   /**
@@ -137,17 +138,19 @@ export class Device implements AsyncDisposable {
    */
   async write(endpoint: number, data: Uint8Array, options: TransferOptions = {}): Promise<number> {
     const total = data instanceof Uint8Array ? data.length : 0;
-    return (await this.#move({ endpoint, data: data ?? null }, total, options)).actualLength;
+    const completion = await this.#start({ endpoint, data: data ?? null }, total, options);
+    if (completion.status === "ok") return completion.actualLength;
+    throw transferError(this.#connection, { endpoint }, completion, options.signal);
   }
 
   /** Makes a control request that reads up to `length` bytes. */
   async controlIn(setup: Setup, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
-    return (await transfer(this.#channel, { endpoint: 0, setup, length }, options)).data;
+    return (await this.#control({ endpoint: 0, setup, length }, options)).data;
   }
 
   /** Makes a control request that sends `data`, or nothing, and gives the number of bytes sent. */
   async controlOut(setup: Setup, data?: Uint8Array, options: TransferOptions = {}): Promise<number> {
-    return (await transfer(this.#channel, { endpoint: 0, setup, data: data ?? new Uint8Array() }, options))
+    return (await this.#control({ endpoint: 0, setup, data: data ?? new Uint8Array() }, options))
       .actualLength;
   }
 
@@ -156,7 +159,7 @@ export class Device implements AsyncDisposable {
    * before an error. Cancelling drains the transfers in flight, discards their data, and resolves when I/O has ceased.
    */
   readable(endpoint: number, options: ReadableOptions = {}): ReadableStream<Uint8Array> {
-    return readableStream(this.#channel, this.#streamShape(endpoint, "in", checkOptions(options)));
+    return readableStream(this.#streamSetup(endpoint, "in", checkOptions(options)));
   }
 
   /**
@@ -164,7 +167,7 @@ export class Device implements AsyncDisposable {
    * A write resolves once its chunk is in flight, and `close` once all have arrived. Aborting drains them first.
    */
   writable(endpoint: number, options: WritableOptions = {}): WritableStream<Uint8Array> {
-    return writableStream(this.#channel, this.#streamShape(endpoint, "out", checkOptions(options)));
+    return writableStream(this.#streamSetup(endpoint, "out", checkOptions(options)));
   }
 
   /**
@@ -220,14 +223,26 @@ export class Device implements AsyncDisposable {
     };
   }
 
-  /** A read or a write of `total` bytes. It keeps its place among the endpoint's others, however it is cut. */
-  #move(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
+  /** Starts a call of `total` bytes. It keeps its place among the endpoint's others, however it is cut. */
+  #start(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
+    checkTransferOptions(options);
+    const submit = (piece: UrbRequest, { signal, timeout, anchor }: TransferOptions): Urb => {
+      piece.signal = signal;
+      piece.timeout = timeout;
+      return anchor ? anchor.submit(this, piece) : this.submit(piece);
+    };
     const fits = total <= this.#rules.maxTransferSize;
-    if (fits && !this.#locks.get(request.endpoint)?.held) return transfer(this.#channel, request, options);
+    if (fits && !this.#locks.get(request.endpoint)?.held) return submit(request, options).done;
     const size = fits ? Infinity : this.#checked(() => this.#largestPiece(request.endpoint));
     const lock = this.#locks.get(request.endpoint) ?? new EndpointLock();
     this.#locks.set(request.endpoint, lock);
-    return transferInPieces(this.#channel, { request, total, size, lock }, options);
+    return transferInPieces({ request, total, size, lock, submit }, options);
+  }
+
+  async #control(request: UrbRequest, options: TransferOptions): Promise<Completion> {
+    const completion = await this.#start(request, 0, options);
+    if (completion.status === "ok") return completion;
+    throw transferError(this.#connection, request, completion, options.signal);
   }
 
   /** In whole packets, since a short one would end the transfer for the device. */
@@ -238,7 +253,8 @@ export class Device implements AsyncDisposable {
     throw invalid(`maxTransferSize, ${maxTransferSize}, is less than one packet of ${maxPacketSize} bytes.`);
   }
 
-  #streamShape(endpoint: number, direction: "in" | "out", options: ReadableOptions): StreamShape {
+  #streamSetup(endpoint: number, direction: "in" | "out", options: ReadableOptions): StreamSetup {
+    const links = { device: this, connection: this.#connection, closeListeners: this.#closeListeners, endpoint };
     return this.#checked(() => {
       const { type, maxPacketSize, capacity } = this.#table.pipe(endpoint);
       if ((type !== "bulk" && type !== "interrupt") || (endpoint & IN ? "in" : "out") !== direction) {
@@ -247,10 +263,10 @@ export class Device implements AsyncDisposable {
       }
       const depth = checkInteger("depth", options.depth ?? DEFAULT_STREAM_DEPTH, 1, MAX_PENDING_URBS);
       const largest = this.#largestPiece(endpoint);
-      if (direction === "out") return { endpoint, size: largest, depth };
+      if (direction === "out") return { ...links, size: largest, depth };
       const usual = Math.min(type === "interrupt" ? capacity : DEFAULT_STREAM_SIZE, largest);
       const wanted = checkInteger("size", options.size ?? usual, 1, largest);
-      return { endpoint, size: Math.ceil(wanted / maxPacketSize) * maxPacketSize, depth };
+      return { ...links, size: Math.ceil(wanted / maxPacketSize) * maxPacketSize, depth };
     });
   }
 

@@ -15,7 +15,10 @@ const NOTHING: Submission = {
   buffer: undefined,
 };
 
-/** The calls on one endpoint. While one of them goes in pieces the others wait, so that their data does not mix. */
+/**
+ * Held by a read or a write while it goes in pieces, so that no other call's data comes between them. The calls that
+ * wait get it in the order in which they came.
+ */
 export class EndpointLock implements UrbHost {
   readonly ended = false;
   readonly #waiting = new Set<Transfer>();
@@ -27,35 +30,36 @@ export class EndpointLock implements UrbHost {
   }
 
   /** The lock must be free. */
-  hold(): void {
+  take(): void {
     this.#held = true;
   }
 
   /**
-   * A place in the queue. It is a URB that is never sent, so that anchors, signals and timeouts reach a call that waits.
-   * If it finishes as `"ok"`, its handler holds the lock.
+   * Waits for the lock. The wait is a URB that is never sent, so that anchors, signals and timeouts can end it. If it
+   * finishes as `"ok"`, its handler holds the lock.
    */
-  join(onComplete: UrbRequest["onComplete"]): TrackedUrb {
-    const place = new TrackedUrb(this, NOTHING, onComplete);
-    this.#waiting.add(place);
-    return place;
+  wait(onComplete: UrbRequest["onComplete"]): TrackedUrb {
+    const waiter = new TrackedUrb(this, NOTHING, onComplete);
+    this.#waiting.add(waiter);
+    return waiter;
   }
 
-  cancel(place: Transfer, errno: number): void {
-    if (!this.#waiting.delete(place)) return;
-    place.cancel = new Cancel(place, errno);
-    queueMicrotask(() => place.finish(errno, 0, NO_DATA));
+  cancel(waiter: Transfer, errno: number): void {
+    if (!this.#waiting.delete(waiter)) return;
+    waiter.cancel = new Cancel(waiter, errno);
+    queueMicrotask(() => waiter.finish(errno, 0, NO_DATA));
   }
 
+  /** Passes the lock to the call that has waited longest. */
   release(): void {
     this.#held = false;
     // A call of one piece releases the lock from inside its handler. A long queue of them must not grow the stack.
     if (this.#passing) return;
     this.#passing = true;
-    for (const place of this.#waiting) {
-      this.#waiting.delete(place);
+    for (const waiter of this.#waiting) {
+      this.#waiting.delete(waiter);
       this.#held = true;
-      place.finish(0, 0, NO_DATA);
+      waiter.finish(0, 0, NO_DATA);
       if (this.#held) break;
     }
     this.#passing = false;

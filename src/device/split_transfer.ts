@@ -7,7 +7,7 @@ import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
 import { Errno } from "../wire/errno.ts";
 import type { EndpointLock } from "./endpoint_lock.ts";
-import { type Channel, checkTransferOptions, failure, submit, type TransferOptions } from "./transfers.ts";
+import type { TransferOptions } from "./transfers.ts";
 
 /** A read or a write, and how to cut it. */
 export interface Split {
@@ -16,15 +16,16 @@ export interface Split {
   /** The most bytes in a piece. */
   readonly size: number;
   readonly lock: EndpointLock;
+  submit(piece: UrbRequest, options: TransferOptions): void;
 }
 
 /**
  * Waits for the lock, and then sends URBs one after another, up to the first that is short. Each is submitted from the
  * handler of the one before, so an anchor sees no gap.
  */
-export async function transferInPieces(channel: Channel, split: Split, options: TransferOptions): Promise<Completion> {
-  const { request, total, size, lock } = split;
-  const { signal, timeout = Infinity, anchor } = checkTransferOptions(options);
+export function transferInPieces(split: Split, options: TransferOptions): Promise<Completion> {
+  const { total, size, lock, submit } = split;
+  const { signal, timeout = Infinity, anchor } = options;
   const deadline = performance.now() + checkDuration("timeout", timeout);
   const outcome = Promise.withResolvers<Completion>();
   const moved: Completion[] = [];
@@ -47,7 +48,7 @@ export async function transferInPieces(channel: Channel, split: Split, options: 
     const left = Math.min(deadline - performance.now(), timeout);
     if (left <= 0) return end(notSent(Errno.timeout));
     try {
-      submit(channel, { ...pieceOf(split, sent), onComplete }, { signal, timeout: left, anchor });
+      submit({ ...pieceOf(split, sent), onComplete }, { signal, timeout: left, anchor });
       if ((sent += size) >= total) leave();
     } catch (refusal) {
       // Throwing would lose what the earlier pieces moved.
@@ -67,16 +68,14 @@ export async function transferInPieces(channel: Channel, split: Split, options: 
   }
 
   if (lock.held) {
-    const place = lock.join((turn) => turn.status === "ok" ? sendNext() : end(turn));
-    place.watch(signal, timeout);
-    anchor?.add(place);
+    const waiter = lock.wait((waited) => waited.status === "ok" ? sendNext() : end(waited));
+    waiter.watch(signal, timeout);
+    anchor?.add(waiter);
   } else {
-    lock.hold();
+    lock.take();
     sendNext();
   }
-  const completion = await outcome.promise;
-  if (completion.status === "ok") return completion;
-  throw failure(channel, request, completion, signal);
+  return outcome.promise;
 }
 
 function pieceOf({ request, total, size }: Split, at: number): UrbRequest {

@@ -1,10 +1,12 @@
 import { Anchor } from "../anchor/anchor.ts";
+import type { Urb, UrbRequest } from "../anchor/urb.ts";
+import type { Connection } from "../connection/connection.ts";
 import { concat } from "../support/bytes.ts";
 import { checkBytes } from "../support/checks.ts";
 import type { Completion } from "../support/completion.ts";
 import { Queue } from "../support/queue.ts";
 import { Errno } from "../wire/errno.ts";
-import { type Channel, transferError } from "./transfers.ts";
+import { transferError } from "./transfers.ts";
 
 /** Options of `Device.readable`. */
 export interface ReadableOptions {
@@ -24,21 +26,21 @@ export interface WritableOptions {
 }
 
 /** A stream's endpoint, and its options once checked. */
-export interface StreamShape {
+export interface StreamSetup {
+  readonly device: { submit(request: UrbRequest): Urb };
+  readonly connection: Connection;
+  /** Each is called, with what a submit would throw, once the device has closed. */
+  readonly closeListeners: Set<(refusal: unknown) => void>;
   readonly endpoint: number;
   readonly size: number;
   readonly depth: number;
 }
 
-/** A transfer's place in the stream. A server may complete them out of order. */
-interface Slot {
-  completion?: Completion;
-}
-
-export function readableStream(channel: Channel, { endpoint, size, depth }: StreamShape): ReadableStream<Uint8Array> {
+export function readableStream(setup: StreamSetup): ReadableStream<Uint8Array> {
+  const { device, connection, endpoint, size, depth } = setup;
   const anchor = new Anchor();
-  /** A slot is freed by reading it, which is what bounds memory. */
-  const slots = new Queue<Slot>();
+  /** The transfers in flight or unread, as submitted: a server may complete them in another order. */
+  const unread = new Queue<{ completion?: Completion }>();
   let controller: ReadableStreamDefaultController<Uint8Array>;
   let wanted = false;
   let stopping: Promise<void> | undefined;
@@ -55,14 +57,10 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
 
   function refill(): void {
     try {
-      while (!stopping && slots.size < depth) {
-        const slot: Slot = {};
-        anchor.submit(channel.device, {
-          endpoint,
-          length: size,
-          onComplete: (completion) => receive(slot, completion),
-        });
-        slots.push(slot);
+      while (!stopping && unread.size < depth) {
+        const read: { completion?: Completion } = {};
+        anchor.submit(device, { endpoint, length: size, onComplete: (done) => receive(read.completion = done) });
+        unread.push(read);
       }
     } catch (error) {
       refusal = error;
@@ -70,8 +68,7 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
     }
   }
 
-  function receive(slot: Slot, completion: Completion): void {
-    slot.completion = completion;
+  function receive(completion: Completion): void {
     if (completion.status !== "ok") {
       failed ??= completion;
       void stop();
@@ -80,8 +77,8 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
   }
 
   function deliver(): void {
-    for (let head; (head = slots.peek()?.completion) && (wanted || head.data.length === 0);) {
-      slots.shift();
+    for (let head; (head = unread.peek()?.completion) && (wanted || head.data.length === 0);) {
+      unread.shift();
       if (stranded) {
         stranded.push(head.data);
         continue;
@@ -93,8 +90,10 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
     }
     refill();
     // Only for a waiting reader: an error throws away whatever the stream itself has queued.
-    if (!wanted || !stopping || slots.size > 0) return;
-    controller.error(failed ? transferError(channel, { endpoint }, { ...failed, data: concat(stranded!) }) : refusal);
+    if (!wanted || !stopping || unread.size > 0) return;
+    controller.error(
+      failed ? transferError(connection, { endpoint }, { ...failed, data: concat(stranded!) }) : refusal,
+    );
   }
 
   return new ReadableStream({
@@ -113,7 +112,8 @@ export function readableStream(channel: Channel, { endpoint, size, depth }: Stre
   }, { highWaterMark: 0 });
 }
 
-export function writableStream(channel: Channel, { endpoint, size, depth }: StreamShape): WritableStream<Uint8Array> {
+export function writableStream(setup: StreamSetup): WritableStream<Uint8Array> {
+  const { device, connection, closeListeners, endpoint, size, depth } = setup;
   const anchor = new Anchor();
   let controller: WritableStreamDefaultController;
   let wake: (() => void) | undefined;
@@ -121,7 +121,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
 
   /** The stream reports an error only once its I/O has ceased. */
   function stop(error: unknown): void {
-    channel.closeListeners.delete(stop);
+    closeListeners.delete(stop);
     failure ??= { error, stopped: anchor.drain().then(() => controller.error(error)) };
     wake?.();
   }
@@ -136,14 +136,14 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
     if (completion.status === "ok" && completion.actualLength < length) {
       completion = { ...completion, status: "short", errno: Errno.short };
     }
-    if (completion.status !== "ok" && !failure) stop(transferError(channel, { endpoint }, completion));
+    if (completion.status !== "ok" && !failure) stop(transferError(connection, { endpoint }, completion));
     wake?.();
   }
 
   return new WritableStream({
     start(given) {
       controller = given;
-      channel.closeListeners.add(stop);
+      closeListeners.add(stop);
       controller.signal.addEventListener("abort", () => stop(controller.signal.reason));
     },
     async write(chunk) {
@@ -155,7 +155,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
           if (failure) break;
           // A copy, since the writer may reuse its chunk as soon as this write resolves.
           const data = new Uint8Array(chunk.subarray(at, at += size));
-          anchor.submit(channel.device, { endpoint, data, onComplete: (done) => receive(done, data.length) });
+          anchor.submit(device, { endpoint, data, onComplete: (done) => receive(done, data.length) });
         } while (at < chunk.length);
       } catch (refusal) {
         stop(refusal);
@@ -163,7 +163,7 @@ export function writableStream(channel: Channel, { endpoint, size, depth }: Stre
       if (failure) await throwFailure();
     },
     async close() {
-      channel.closeListeners.delete(stop);
+      closeListeners.delete(stop);
       await anchor.waitEmpty();
       if (failure) await throwFailure();
     },
