@@ -1,7 +1,7 @@
 import { parseArgs } from "node:util";
 import { invalid, quoted } from "../support/checks.ts";
 import type { Command, Options } from "./command.ts";
-import { COMMANDS } from "./commands/mod.ts";
+import { COMMAND_NAMES, loadCommand, loadCommands } from "./commands/mod.ts";
 import { commandHelp, generalHelp, usage, VERSION_LINE } from "./help.ts";
 import { Output } from "./output.ts";
 import { suggestion } from "./suggestion.ts";
@@ -22,19 +22,20 @@ const NOT_APPLICABLE = new Map([
 type Task = (signal: AbortSignal) => Promise<void>;
 
 /** What the command line asks for. Options may stand anywhere, as `usbip --tcp-port N list` needs. */
-export function parseCommandLine(args: string[]): Task {
-  const everyOption = Object.assign({}, ALWAYS, ...COMMANDS.map(({ options }) => options));
+export async function parseCommandLine(args: string[]): Promise<Task> {
+  const commands = await candidatesFor(args);
+  const everyOption = Object.assign({}, ALWAYS, ...commands.map(({ options }) => options));
   const { positionals: [first, ...operands], values, tokens } = tokenize(args, everyOption);
   const word = first?.toLowerCase();
   if (values.version || word === "version") return printing([VERSION_LINE]);
   if (word === "help" || (values.help && !word)) {
-    return printing(operands.length > 0 ? commandHelp(findCommand(operands[0])) : generalHelp(COMMANDS));
+    return printing(operands.length > 0 ? commandHelp(await findCommand(operands[0])) : generalHelp(commands));
   }
   if (!word) {
     checkOptions(tokens, everyOption);
-    throw invalid(`Name a command: ${COMMANDS.map(({ name }) => name).join(", ")}. See "usbip-client --help".`);
+    throw invalid(`Name a command: ${COMMAND_NAMES.join(", ")}. See "usbip-client --help".`);
   }
-  const command = findCommand(first);
+  const command = await findCommand(first);
   if (values.help) return printing(commandHelp(command));
   checkOptions(tokens, { ...ALWAYS, ...command.options }, command.name);
   checkOperands(operands, command);
@@ -49,6 +50,13 @@ export function parseCommandLine(args: string[]): Task {
         return name in values ? parse(`--${name}`, String(values[name])) : undefined;
       },
     });
+}
+
+/** Only where options come first are all commands needed, to know which options take a value. */
+function candidatesFor([first = "", ...rest]: string[]): Promise<Command[]> {
+  const name = first.toLowerCase();
+  if (COMMAND_NAMES.includes(name)) return Promise.all([loadCommand(name)]);
+  return rest.length === 0 && /^(-v|(--)?version)$/.test(name) ? Promise.resolve([]) : loadCommands();
 }
 
 type Parsed = ReturnType<typeof parseArgs<{ strict: false; tokens: true }>>;
@@ -67,12 +75,11 @@ function printing(lines: string[]): Task {
   return (signal) => new Output(signal).lines(lines);
 }
 
-function findCommand(word: string): Command {
+function findCommand(word: string): Promise<Command> {
   const name = word.toLowerCase();
-  const command = COMMANDS.find((candidate) => candidate.name === name);
-  if (command) return command;
+  if (COMMAND_NAMES.includes(name)) return loadCommand(name);
   if (NOT_APPLICABLE.has(name)) throw invalid(`"${name}" does not apply: ${NOT_APPLICABLE.get(name)}`);
-  const guess = suggestion(name, COMMANDS.map((candidate) => candidate.name));
+  const guess = suggestion(name, COMMAND_NAMES);
   throw invalid(
     `There is no command ${quoted(word)}. ${guess ? `Did you mean ${guess}?` : 'See "usbip-client --help".'}`,
   );

@@ -4,11 +4,12 @@ import { listDevices } from "../attach/list_devices.ts";
 import { checkSelector, type Selector } from "../attach/selector.ts";
 import type { Device } from "../device/device.ts";
 import { invalid } from "../support/checks.ts";
-import { hasCode, messageOf, UsbipError } from "../support/errors.ts";
+import { hasCode, UsbipError } from "../support/errors.ts";
 import { abortable, pause, startTimer, withDeadline } from "../support/timers.ts";
 import { parseAddress, type ServerAddress, serverName } from "../transport/server.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { Call, Options } from "./command.ts";
+import { createFile, readText } from "./files.ts";
 import { note } from "./output.ts";
 import { parseDevice, parseDuration, parseNumber, tidied } from "./values.ts";
 
@@ -123,20 +124,7 @@ function selectorOf(call: Call): Selector {
 }
 
 function readPem(name: string, path: string): string {
-  const text = onFile(name, path, "read", () => Deno.readTextFileSync(path));
+  const text = readText(name, path);
   if (text.includes("-----BEGIN ")) return text;
-  throw invalid(`${name} ${path} is not PEM text. Convert it with openssl, and save it as UTF-8.`);
-}
-
-function createFile(name: string, path: string): WritableStream<Uint8Array> {
-  return onFile(name, path, "write", () => Deno.openSync(path, { write: true, create: true, truncate: true }).writable);
-}
-
-function onFile<T>(name: string, path: string, access: "read" | "write", open: () => T): T {
-  try {
-    return open();
-  } catch (error) {
-    const denied = error instanceof Deno.errors.NotCapable;
-    throw new Error(`Cannot ${access} ${name} ${path}: ${denied ? `run with --allow-${access}.` : messageOf(error)}`);
-  }
+  throw invalid(`${name} ${path} is not PEM text. Convert it with openssl.`);
 }

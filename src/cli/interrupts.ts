@@ -1,4 +1,6 @@
-const SIGNAL_NUMBERS = Deno.build.os === "windows" ? { SIGINT: 2 } : { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
+import process from "node:process";
+
+const SIGNAL_NUMBERS = process.platform === "win32" ? { SIGINT: 2 } : { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
 
 /** An end that the user asked for, and that needs no message. */
 export class Stopped extends Error {
@@ -15,9 +17,9 @@ export async function withInterrupts(work: (signal: AbortSignal) => Promise<void
   const controller = new AbortController();
   const removers = Object.entries(SIGNAL_NUMBERS).map(([name, number]) => {
     const listener = (): void =>
-      controller.signal.aborted ? Deno.exit(128 + number) : controller.abort(new Stopped(128 + number));
-    Deno.addSignalListener(name as Deno.Signal, listener);
-    return () => Deno.removeSignalListener(name as Deno.Signal, listener);
+      controller.signal.aborted ? process.exit(128 + number) : controller.abort(new Stopped(128 + number));
+    process.on(name, listener);
+    return () => process.off(name, listener);
   });
   try {
     await work(controller.signal);

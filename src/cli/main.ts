@@ -3,6 +3,7 @@
  *
  * @module
  */
+import process from "node:process";
 import { parseCommandLine } from "./command_line.ts";
 import { ExitCode, report } from "./exit.ts";
 import { withInterrupts } from "./interrupts.ts";
@@ -10,7 +11,7 @@ import { withInterrupts } from "./interrupts.ts";
 /** Runs a command line, such as `["list", "pi.local"]`, and gives its exit code. */
 export async function main(args: string[]): Promise<number> {
   try {
-    await withInterrupts(parseCommandLine(args));
+    await withInterrupts(await parseCommandLine(args));
     return ExitCode.ok;
   } catch (error) {
     return report(error);
@@ -18,4 +19,4 @@ export async function main(args: string[]): Promise<number> {
 }
 
 // An explicit exit, since a read of standard input cannot be cancelled.
-if (import.meta.main) Deno.exit(await main(Deno.args));
+if (import.meta.main) process.exit(await main(process.argv.slice(2)));

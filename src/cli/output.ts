@@ -1,15 +1,20 @@
 // Standard output and standard error. All text is escaped here, since it may quote a server or a device.
+import { Buffer } from "node:buffer";
+import { writeSync } from "node:fs";
 import { messageOf } from "../support/errors.ts";
 import { hex, printable, UNPRINTABLE } from "../support/text.ts";
 import { abortable } from "../support/timers.ts";
 import { writeAll } from "../transport/transport.ts";
 import { Stopped } from "./interrupts.ts";
+import { isBrokenPipe, runtime, Stream, systemCode } from "./runtime.ts";
+
+const FULL_PIPE_PAUSE = 10;
 
 const encoder = new TextEncoder();
 
 /** Standard output. A write that is stuck in a full pipe ends with the signal. */
 export class Output {
-  readonly isTerminal = Deno.stdout.isTerminal();
+  readonly isTerminal = runtime.isTerminal(Stream.output);
   readonly #signal: AbortSignal;
 
   constructor(signal: AbortSignal) {
@@ -18,7 +23,7 @@ export class Output {
 
   /** The only call that does not escape. */
   async bytes(data: Uint8Array): Promise<void> {
-    await abortable(writeAll(Deno.stdout, data).catch(failedToWrite), this.#signal);
+    await abortable(writeAll(runtime.output, data).catch(failedToWrite), this.#signal);
   }
 
   lines(lines: readonly string[]): Promise<void> {
@@ -32,12 +37,12 @@ export class Output {
   /** The first row is the heading. */
   table(rows: readonly string[][]): Promise<void> {
     const [heading, ...body] = aligned(rows);
-    return this.#text([this.isTerminal && !Deno.noColor ? `\x1b[1m${heading}\x1b[0m` : heading, ...body]);
+    return this.#text([this.isTerminal && !runtime.noColor ? `\x1b[1m${heading}\x1b[0m` : heading, ...body]);
   }
 
   /** Byte arrays become hexadecimal strings. With `indent` 0 it is one line. */
   json(value: unknown, indent = 2): Promise<void> {
-    const text = JSON.stringify(value, (_, item) => item instanceof Uint8Array ? item.toHex() : item, indent);
+    const text = JSON.stringify(value, bytesAsHex, indent);
     const escape = (character: string): string => `\\u${hex(character.charCodeAt(0), 4)}`;
     return this.#text(text.split("\n").map((line) => line.replace(UNPRINTABLE, escape)));
   }
@@ -45,6 +50,12 @@ export class Output {
   #text(lines: string[]): Promise<void> {
     return this.bytes(encoder.encode(lines.map((line) => `${line}\n`).join("")));
   }
+}
+
+/** Looks at the holder, since a `Buffer` has been through its own `toJSON` by now. */
+function bytesAsHex(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const item = this[key];
+  return item instanceof Uint8Array ? Buffer.from(item).toString("hex") : value;
 }
 
 /** Rows as lines, in columns. */
@@ -59,20 +70,30 @@ export function note(text: string): void {
   toStandardError(`${printable(text)}\n`);
 }
 
+/** An unfinished line on standard error, for the user to answer. */
+export function prompt(text: string): void {
+  toStandardError(printable(text));
+}
+
 /** Replaces the unfinished line on standard error, which must be a terminal. */
 export function showStatus(text: string): void {
   toStandardError(`\r${printable(text)}\x1b[K`);
 }
 
+/** Not through a stream, whose queue an exit would discard. */
 function toStandardError(text: string): void {
-  try {
-    for (let rest = encoder.encode(text); rest.length > 0;) rest = rest.subarray(Deno.stderr.writeSync(rest));
-  } catch {
-    // There is nowhere left to complain.
+  for (let rest = encoder.encode(text); rest.length > 0;) {
+    try {
+      rest = rest.subarray(writeSync(Stream.error, rest));
+    } catch (error) {
+      // There is nowhere left to complain, unless a pipe is only full.
+      if (systemCode(error) !== "EAGAIN") return;
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FULL_PIPE_PAUSE);
+    }
   }
 }
 
 function failedToWrite(error: unknown): never {
-  if (error instanceof Deno.errors.BrokenPipe) throw new Stopped(0);
+  if (isBrokenPipe(error)) throw new Stopped(0);
   throw new Error(`Cannot write the output: ${messageOf(error)}`);
 }

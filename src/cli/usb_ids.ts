@@ -1,4 +1,6 @@
 import { hex } from "../support/text.ts";
+import { readText } from "./files.ts";
+import { runtime } from "./runtime.ts";
 
 const PATHS = [
   "/usr/share/hwdata/usb.ids",
@@ -19,9 +21,9 @@ export class UsbIds {
   /** Empty where there is no file, or no permission for it. Never prompts. */
   static ofSystem(): UsbIds {
     for (const path of PATHS) {
-      if (Deno.permissions.querySync({ name: "read", path }).state !== "granted") continue;
+      if (!runtime.mayRead(path)) continue;
       try {
-        return new UsbIds(Deno.readTextFileSync(path));
+        return new UsbIds(readText("usb.ids", path));
       } catch {
         // Not on this system.
       }
@@ -44,7 +46,7 @@ export class UsbIds {
     let scope = this.#text;
     return keys.map((key, depth) => {
       const start = scope.indexOf(`\n${"\t".repeat(depth)}${key}  `);
-      const entry = RegExp(`^\\n\\t*${key} +(.*)\\r?((?:\\n(?:\\t{${depth + 1}}|#).*\\r?)*)`);
+      const entry = RegExp(`^\\n\\t*${key} +(.*)((?:\\n(?:\\t{${depth + 1}}|#).*)*)`);
       const [, name, children = ""] = entry.exec(start < 0 ? "" : scope.slice(start)) ?? [];
       scope = children;
       return name;

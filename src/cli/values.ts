@@ -1,4 +1,5 @@
 // Values as people type them. What could mean two things is refused, with both readings.
+import { Buffer } from "node:buffer";
 import type { Selector } from "../attach/selector.ts";
 import { invalid, quoted } from "../support/checks.ts";
 import { endpointName } from "../support/text.ts";
@@ -58,14 +59,15 @@ export function parseSetup(texts: string[]): Setup {
 /** Hexadecimal bytes, run together or parted by spaces, colons, commas or dashes. */
 export function parseBytes(name: string, text: string): Uint8Array {
   const groups = plain(text).replace(/^[[{](.*)[\]}]$/s, "$1").split(/[\s,:-]+|(?=\\x)/).filter(Boolean);
-  return Uint8Array.fromHex(
+  return new Uint8Array(Buffer.from(
     groups.map((group) => {
       const digits = /^(?:0x|\\x)?([\da-f]+)$/.exec(group)?.[1];
       if (!digits) throw invalid(`${name} is hexadecimal bytes, such as "de ad 01", and ${quoted(group)} is not.`);
       if (digits.length === 1 || digits.length % 2 === 0) return digits.padStart(2, "0");
       throw invalid(`${quoted(group)} in ${name} has an odd number of digits. Write two for each byte.`);
     }).join(""),
-  );
+    "hex",
+  ));
 }
 
 /** Bytes: `512`, `0x200`, `64K`, `1.5M`. */

@@ -10,7 +10,7 @@ import {
   type VirtualDevice,
 } from "../../src/testing/mod.ts";
 import { noise, pattern, take, text } from "../support/data.ts";
-import { cli, cliArgs, running, start, succeed } from "../support/processes.ts";
+import { cli, cliCommand, running, start, succeed } from "../support/processes.ts";
 import { listening } from "../support/scripted_server.ts";
 import { fixture, tlsProxy } from "../support/tls_proxy.ts";
 import { until } from "../support/waiting.ts";
@@ -28,13 +28,15 @@ Deno.test("the demo task echoes, kills and waits", async () => {
 });
 
 Deno.test("list prints an aligned table, or an array", async () => {
-  await using server = serve([loopbackDevice({ busId: "1-10.2.3" }), hidDevice()]);
+  // A vendor that no usb.ids names.
+  const vendorId = 0xfffd;
+  await using server = serve([loopbackDevice({ busId: "1-10.2.3", vendorId }), hidDevice({ vendorId })]);
   const { stdout, stderr } = await cli(`LIST ${server.address}`);
   assert.deepEqual([stderr, ...stdout.split("\n")], [
     "",
     "BUS ID    VID:PID    SPEED  CLASS",
-    "1-1       1209:0005  high   -",
-    "1-10.2.3  1209:0002  high   -",
+    "1-1       fffd:0005  high   -",
+    "1-10.2.3  fffd:0002  high   -",
     "",
   ]);
   assert.deepEqual(
@@ -99,7 +101,7 @@ Deno.test("serial --delay holds the input back after the port has opened", async
 
 Deno.test("--wait says what it is waiting for", async () => {
   await using server = serve([]);
-  const child = start(Deno.execPath(), cliArgs(`inspect ${server.address} 9-9 --wait`));
+  const child = start(...cliCommand(`inspect ${server.address} 9-9 --wait`));
   const said = text(await take(child.stderr, 1));
   child.kill("SIGINT");
   await Promise.all([child.stdin.close(), child.output()]);

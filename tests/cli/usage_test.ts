@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import manifest from "../../deno.json" with { type: "json" };
 import { attach } from "../../mod.ts";
-import { COMMANDS } from "../../src/cli/commands/mod.ts";
+import { COMMAND_NAMES } from "../../src/cli/commands/mod.ts";
 import { loopbackDevice, serve } from "../../src/testing/mod.ts";
-import { cli } from "../support/processes.ts";
+import { cli, CLI_IS_DENO } from "../support/processes.ts";
 import { replying } from "../support/scripted_server.ts";
 import { freePorts } from "../support/waiting.ts";
 
@@ -17,7 +17,7 @@ async function fails(line: string, code: number, message: RegExp, flags?: string
 Deno.test("every command has help with an example, and --version is the package's", async () => {
   const general = await cli("--help");
   assert.match(general.stdout, /Exit codes/);
-  for (const { name } of COMMANDS) {
+  for (const name of COMMAND_NAMES) {
     const { code, stdout } = await cli(`${name} --help`, { flags: [] });
     assert.equal(code, 0);
     for (const help of [stdout, general.stdout]) assert.match(help, RegExp(`Examples:[^]*usbip-client ${name}`));
@@ -58,8 +58,8 @@ Deno.test("each kind of failure has its exit code, and one line with no stack tr
       await fails(`inspect ${at} 1209`, 4, /one of its server's bus ids/);
       await fails(`serve --port ${server.port}`, 1, /port/);
       await fails(`bench ${at} 1-1 81 --time 10ms --timeout 1s`, 7, /within 1000 ms/);
-      await fails(`inspect ${at} 1-1 --capture out.pcap`, 1, /run with --allow-write/);
-      await fails(`list ${at}`, 2, /Run with --allow-net/, []);
+      if (CLI_IS_DENO) await fails(`inspect ${at} 1-1 --capture out.pcap`, 1, /run with --allow-write/);
+      if (CLI_IS_DENO) await fails(`list ${at}`, 2, /Run with --allow-net/, []);
       await fails(`read ${at} 1-1 85`, 2, /no bulk or interrupt endpoint 0x85 \(it has 0x81, 0x02\)/);
       await fails(`list 127.0.0.1:${freePorts(1)}`, 3, /refused/);
       await fails(`list ${web.address}`, 3, /USB\/IP/);

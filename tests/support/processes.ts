@@ -3,6 +3,8 @@ import { text } from "./data.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = `${ROOT}src/cli/main.ts`;
+/** Only Deno has permissions. */
+export const CLI_IS_DENO = !Deno.env.get("USBIP_CLIENT");
 
 export interface RunOptions extends Pick<Deno.CommandOptions, "cwd" | "env"> {
   input?: Uint8Array;
@@ -32,8 +34,15 @@ export function cliArgs(line: string | string[], flags = ["--allow-net"]): strin
   return ["run", ...flags, CLI, ...typeof line === "string" ? line.split(" ").filter(Boolean) : line];
 }
 
+/** The program and its arguments. USBIP_CLIENT names another way to start it, such as `node path/to/bin.js`. */
+export function cliCommand(line: string | string[], flags?: string[]): [string, string[]] {
+  if (CLI_IS_DENO) return [Deno.execPath(), cliArgs(line, flags)];
+  const [program, ...args] = Deno.env.get("USBIP_CLIENT")!.split(" ");
+  return [program, [...args, ...cliArgs(line, []).slice(2)]];
+}
+
 export function cli(line: string | string[], options: RunOptions & { flags?: string[] } = {}) {
-  return run(Deno.execPath(), cliArgs(line, options.flags), options);
+  return run(...cliCommand(line, options.flags), options);
 }
 
 export function example(name: string, ...args: string[]): Promise<string> {
@@ -41,8 +50,8 @@ export function example(name: string, ...args: string[]): Promise<string> {
 }
 
 /** A command that runs until it is stopped. */
-export function running(line: string | string[], program = Deno.execPath()) {
-  const child = start(program, program === Deno.execPath() ? cliArgs(line) : line as string[]);
+export function running(line: string | string[], program?: string) {
+  const child = program ? start(program, line as string[]) : start(...cliCommand(line));
   const reader = child.stdout.getReader();
   const stderr = new Response(child.stderr).text();
   const keyboard = child.stdin.getWriter();

@@ -2,11 +2,11 @@
 import assert from "node:assert/strict";
 import { serialDevice, serve, sourceSinkDevice } from "../../src/testing/mod.ts";
 import { bytes } from "../support/data.ts";
-import { cliArgs, running } from "../support/processes.ts";
+import { cliCommand, running } from "../support/processes.ts";
 
 /** Runs a command, and then says whether the terminal's settings are as they were. */
 function onTerminal(line: string, prefix = "") {
-  const command = [Deno.execPath(), ...cliArgs(line)].map((word) => `'${word}'`).join(" ");
+  const command = cliCommand(line).flat().map((word) => `'${word}'`).join(" ");
   const script =
     `before=$(stty -g); ${prefix} ${command}; code=$?; [ "$before" = "$(stty -g)" ] && echo "restored $code."`;
   return running(["-qc", script, "/dev/null"], "script");

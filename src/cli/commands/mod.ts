@@ -1,14 +1,29 @@
 import type { Command } from "../command.ts";
-import { bench } from "./bench.ts";
-import { control } from "./control.ts";
-import { demo } from "./demo.ts";
-import { inspect } from "./inspect.ts";
-import { list } from "./list.ts";
-import { read } from "./read.ts";
-import { serial } from "./serial.ts";
-import { serve } from "./serve.ts";
-import { watch } from "./watch.ts";
-import { write } from "./write.ts";
 
-/** In the order of the help. Commands that share an option's name must agree on whether it takes a value. */
-export const COMMANDS: readonly Command[] = [list, inspect, control, read, write, serial, watch, bench, serve, demo];
+/**
+ * In the order of the help. Each is loaded when it is needed, so that none slows the start of another. Commands that
+ * share an option's name must agree on whether it takes a value.
+ */
+const LOADERS = new Map<string, () => Promise<Command>>([
+  ["list", async () => (await import("./list.ts")).list],
+  ["inspect", async () => (await import("./inspect.ts")).inspect],
+  ["control", async () => (await import("./control.ts")).control],
+  ["read", async () => (await import("./read.ts")).read],
+  ["write", async () => (await import("./write.ts")).write],
+  ["serial", async () => (await import("./serial.ts")).serial],
+  ["watch", async () => (await import("./watch.ts")).watch],
+  ["bench", async () => (await import("./bench.ts")).bench],
+  ["serve", async () => (await import("./serve.ts")).serve],
+  ["demo", async () => (await import("./demo.ts")).demo],
+]);
+
+export const COMMAND_NAMES: readonly string[] = [...LOADERS.keys()];
+
+/** `name` is one of {@linkcode COMMAND_NAMES}. */
+export function loadCommand(name: string): Promise<Command> {
+  return LOADERS.get(name)!();
+}
+
+export function loadCommands(): Promise<Command[]> {
+  return Promise.all(COMMAND_NAMES.map(loadCommand));
+}

@@ -3,7 +3,9 @@ import { openSerial, type SerialPort } from "../../drivers/serial/open_serial.ts
 import { abortable, pause, startTimer, type Timer } from "../../support/timers.ts";
 import type { Call, Command } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
+import { inputChunks, inputIsTerminal } from "../input.ts";
 import { note } from "../output.ts";
+import { runtime } from "../runtime.ts";
 import { parseChoice, parseDuration, parseNumber } from "../values.ts";
 
 const DEFAULT_BAUD_RATE = 115_200;
@@ -49,10 +51,10 @@ In a pipe, the input is sent as it is, and the command ends when the device has 
     return withDevice(call, async (device) => {
       const port = await openSerial(device, options);
       const screen = new Screen(call, port);
-      const isConsole = Deno.stdin.isTerminal();
+      const isConsole = inputIsTerminal();
       if (isConsole) note(`Connected to ${device.info.busId} at ${options.baudRate} baud. Ctrl-] exits.`);
       try {
-        if (isConsole) Deno.stdin.setRaw(true);
+        if (isConsole) runtime.setRaw(true);
         const input = isConsole
           ? sendKeys(port, newline)
           : sendInput(call, port, delay).then(() => screen.quietFor(linger));
@@ -107,7 +109,7 @@ class Screen {
 async function sendKeys(port: SerialPort, newline: number[]): Promise<void> {
   const writer = port.writable.getWriter();
   const typing = async (): Promise<void> => {
-    for await (const keys of Deno.stdin.readable.values({ preventCancel: true })) {
+    for await (const keys of inputChunks()) {
       const exitAt = keys.indexOf(EXIT_KEY);
       const typed = [...keys.subarray(0, exitAt < 0 ? undefined : exitAt)];
       writer.write(Uint8Array.from(typed.flatMap((key) => key === ENTER ? newline : key))).catch(() => {});
@@ -122,13 +124,13 @@ async function sendInput(call: Call, port: SerialPort, delay: number): Promise<v
   const writer = port.writable.getWriter();
   const taken = (work: Promise<void>): Promise<void> =>
     within(call, work, timeoutOf(call), "The port took no more data");
-  for await (const chunk of Deno.stdin.readable) await taken(writer.write(chunk));
+  for await (const chunk of inputChunks()) await taken(writer.write(chunk));
   await taken(writer.close());
 }
 
 function restoreTerminal(): void {
   try {
-    Deno.stdin.setRaw(false);
+    runtime.setRaw(false);
   } catch {
     // The terminal has gone.
   }

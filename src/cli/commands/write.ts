@@ -2,11 +2,10 @@ import { NO_BYTES } from "../../support/bytes.ts";
 import { invalid } from "../../support/checks.ts";
 import { Queue } from "../../support/queue.ts";
 import { endpointName } from "../../support/text.ts";
-import { abortable } from "../../support/timers.ts";
-import { readUpTo } from "../../transport/transport.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
 import { activate, DEPTH_OPTION, depthOf, SIZE_OPTION, sizeOf } from "../endpoint.ts";
+import { inputIsTerminal, readInput } from "../input.ts";
 import { Progress } from "../progress.ts";
 import { parseBytes, parseEndpoint } from "../values.ts";
 
@@ -28,7 +27,7 @@ so that how a pipe cuts it up makes no short packets.`,
   run(call) {
     const address = parseEndpoint(call.operands[2], "out");
     const typed = call.operands.length > 3 ? parseBytes("DATA", call.operands.slice(3).join(" ")) : undefined;
-    if (!typed && Deno.stdin.isTerminal()) throw invalid("Give DATA as hexadecimal bytes, or pipe it in.");
+    if (!typed && inputIsTerminal()) throw invalid("Give DATA as hexadecimal bytes, or pipe it in.");
     const [sizeFor, depth, timeout] = [sizeOf(call), depthOf(call), timeoutOf(call)];
 
     return withDevice(call, async (device) => {
@@ -51,7 +50,7 @@ so that how a pipe cuts it up makes no short packets.`,
 
       let total = 0;
       const size = sizeFor(endpoint);
-      for (let data; (data = typed?.subarray(total, total + size) ?? await input(size, stopped)).length > 0;) {
+      for (let data; (data = typed?.subarray(total, total + size) ?? await readInput(size, stopped)).length > 0;) {
         send(data);
         total += data.length;
         if (writes.size >= depth) await settle();
@@ -62,7 +61,3 @@ so that how a pipe cuts it up makes no short packets.`,
     });
   },
 };
-
-function input(size: number, signal: AbortSignal): Promise<Uint8Array> {
-  return abortable(readUpTo(Deno.stdin, size), signal);
-}
