@@ -9,8 +9,8 @@ import { abortable, pause, startTimer, withDeadline } from "../support/timers.ts
 import { parseAddress, type ServerAddress, serverName } from "../transport/server.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { Call, Options } from "./command.ts";
-import { createFile, readText } from "./files.ts";
 import { note } from "./output.ts";
+import { readText } from "./read_text.ts";
 import { parseDevice, parseDuration, parseNumber, tidied } from "./values.ts";
 
 const WAIT_INTERVAL = 250;
@@ -83,7 +83,7 @@ export async function withDevice(
     keepAlive: defaults.keepAlive ?? KEEP_ALIVE,
     configuration: call.get("configuration", (name, text) => parseNumber(name, text, 1, 0xff)) ??
       defaults.configuration,
-    capture: call.get("capture", createFile),
+    capture: call.has("capture") ? call.get("capture", (await import("./files.ts")).createFile) : undefined,
     onCaptureError({ message }) {
       captureIsWhole = false;
       note(`usbip-client: ${message}`);

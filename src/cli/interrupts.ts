@@ -1,6 +1,6 @@
-import process from "node:process";
+import { runtime, type SignalName } from "./runtime.ts";
 
-const SIGNAL_NUMBERS = process.platform === "win32" ? { SIGINT: 2 } : { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
+const SIGNAL_NUMBERS = runtime.isWindows ? { SIGINT: 2 } : { SIGHUP: 1, SIGINT: 2, SIGTERM: 15 };
 
 /** An end that the user asked for, and that needs no message. */
 export class Stopped extends Error {
@@ -17,9 +17,8 @@ export async function withInterrupts(work: (signal: AbortSignal) => Promise<void
   const controller = new AbortController();
   const removers = Object.entries(SIGNAL_NUMBERS).map(([name, number]) => {
     const listener = (): void =>
-      controller.signal.aborted ? process.exit(128 + number) : controller.abort(new Stopped(128 + number));
-    process.on(name, listener);
-    return () => process.off(name, listener);
+      controller.signal.aborted ? runtime.exit(128 + number) : controller.abort(new Stopped(128 + number));
+    return runtime.onSignal(name as SignalName, listener);
   });
   try {
     await work(controller.signal);

@@ -3,10 +3,10 @@
  *
  * @module
  */
-import process from "node:process";
 import { parseCommandLine } from "./command_line.ts";
 import { ExitCode, report } from "./exit.ts";
 import { withInterrupts } from "./interrupts.ts";
+import { runtime } from "./runtime.ts";
 
 /** Runs a command line, such as `["list", "pi.local"]`, and gives its exit code. */
 export async function main(args: string[]): Promise<number> {
@@ -19,4 +19,4 @@ export async function main(args: string[]): Promise<number> {
 }
 
 // An explicit exit, since a read of standard input cannot be cancelled.
-if (import.meta.main) process.exit(await main(process.argv.slice(2)));
+if (import.meta.main) runtime.exit(await main(runtime.args));

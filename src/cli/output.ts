@@ -1,14 +1,11 @@
 // Standard output and standard error. All text is escaped here, since it may quote a server or a device.
 import { Buffer } from "node:buffer";
-import { writeSync } from "node:fs";
 import { messageOf } from "../support/errors.ts";
 import { hex, printable, UNPRINTABLE } from "../support/text.ts";
 import { abortable } from "../support/timers.ts";
 import { writeAll } from "../transport/transport.ts";
 import { Stopped } from "./interrupts.ts";
-import { isBrokenPipe, runtime, Stream, systemCode } from "./runtime.ts";
-
-const FULL_PIPE_PAUSE = 10;
+import { isBrokenPipe, runtime, Stream } from "./runtime.ts";
 
 const encoder = new TextEncoder();
 
@@ -80,16 +77,11 @@ export function showStatus(text: string): void {
   toStandardError(`\r${printable(text)}\x1b[K`);
 }
 
-/** Not through a stream, whose queue an exit would discard. */
 function toStandardError(text: string): void {
-  for (let rest = encoder.encode(text); rest.length > 0;) {
-    try {
-      rest = rest.subarray(writeSync(Stream.error, rest));
-    } catch (error) {
-      // There is nowhere left to complain, unless a pipe is only full.
-      if (systemCode(error) !== "EAGAIN") return;
-      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, FULL_PIPE_PAUSE);
-    }
+  try {
+    for (let rest = encoder.encode(text); rest.length > 0;) rest = rest.subarray(runtime.writeError(rest));
+  } catch {
+    // There is nowhere left to complain.
   }
 }
 

@@ -1,5 +1,5 @@
 import { hex } from "../support/text.ts";
-import { readText } from "./files.ts";
+import { readText } from "./read_text.ts";
 import { runtime } from "./runtime.ts";
 
 const PATHS = [

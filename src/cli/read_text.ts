@@ -1,7 +1,18 @@
 import { Buffer, isUtf8 } from "node:buffer";
+import { fileError } from "./file_error.ts";
+import { runtime } from "./runtime.ts";
 
 /** Windows-1252's characters at 0x80 to 0x9f, where Latin-1 has controls. Runtimes' own decoders differ on them. */
 const WINDOWS_1252 = "€\x81‚ƒ„…†‡ˆ‰Š‹Œ\x8dŽ\x8f\x90‘’“”•–—˜™š›œ\x9džŸ";
+
+/** `name` is the option that gave `path`. */
+export function readText(name: string, path: string): string {
+  try {
+    return decodeText(runtime.readFile(path));
+  } catch (error) {
+    throw fileError("read", name, path, error);
+  }
+}
 
 /**
  * The text of a file that starts with ASCII, in UTF-8, UTF-16 of either byte order, or Latin-1, with or without a
