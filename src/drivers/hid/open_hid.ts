@@ -1,0 +1,251 @@
+import {
+  type AlternateDescriptor,
+  Anchor,
+  type Device,
+  type EndpointDescriptor,
+  type Setup,
+  TransferError,
+  type TransferOptions,
+  UsbipError,
+} from "../../../mod.ts";
+import { concat } from "../../support/bytes.ts";
+import { checkBytes, checkInteger, checkOptions, invalid } from "../../support/checks.ts";
+import { hasStatus } from "../../support/errors.ts";
+import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
+import { HidRequest, ReportTypeCode } from "../../usb/hid.ts";
+import { IN } from "../../usb/setup.ts";
+import {
+  findInterface,
+  type HidCallOptions,
+  type HidInterfaceOptions,
+  readReportDescriptor,
+} from "./hid_interfaces.ts";
+import { longestReport, type ReportDescriptor, type ReportType } from "./report_descriptor.ts";
+import { ReportReader } from "./report_reader.ts";
+
+const CLASS_OUT = 0x21;
+const DEFAULT_DEPTH = 32;
+/** Each read in flight takes memory in the server's kernel. */
+const MAX_DEPTH = 1024;
+/** What to ask for if the descriptor has no report of the type. */
+const UNTOLD_LENGTH = 64;
+
+/** Options of {@linkcode openHid}. */
+export interface HidOptions extends HidInterfaceOptions {
+  /** Input reports to read ahead: 32 by default. It should cover those that the device sends in one round trip. */
+  depth?: number;
+}
+
+/** Options of `Hid.sendReport`. */
+export interface SendReportOptions extends HidCallOptions {
+  /** Sends it on endpoint 0 even if the interface has an interrupt OUT endpoint, as a few devices require. */
+  control?: boolean;
+}
+
+/** A report from the device. */
+export interface HidReport {
+  /** Its first byte if the interface uses ids, and otherwise 0. */
+  readonly reportId: number;
+  /** The bytes after the id, in a buffer of their own and of exactly their size. */
+  readonly data: Uint8Array;
+}
+
+/** An open HID interface, from {@linkcode openHid}. A call that is cancelled may have reached the device. */
+export interface Hid extends AsyncDisposable {
+  /** The bInterfaceNumber. */
+  readonly interface: number;
+  /** The parsed report descriptor. */
+  readonly descriptor: ReportDescriptor;
+  /** Input reports, in order. It ends on `close`. After a cancel or an error, this gives a fresh stream. */
+  readonly readable: ReadableStream<HidReport>;
+  /** Sends an output report: on the interrupt OUT endpoint if there is one, else on endpoint 0. `data` holds no id. */
+  sendReport(reportId: number, data: Uint8Array, options?: SendReportOptions): Promise<void>;
+  /** Asks for an input report on endpoint 0. */
+  receiveReport(reportId: number, options?: HidCallOptions): Promise<HidReport>;
+  /** Sends a feature report. `data` holds no id. */
+  sendFeatureReport(reportId: number, data: Uint8Array, options?: HidCallOptions): Promise<void>;
+  /** Asks for a feature report. */
+  receiveFeatureReport(reportId: number, options?: HidCallOptions): Promise<HidReport>;
+  /** Ends the stream and every call under way, and resolves when I/O has ceased. The device stays attached. */
+  close(): Promise<void>;
+}
+
+const inUse = new WeakSet<AlternateDescriptor>();
+
+/**
+ * Opens a HID interface of an attached device: reads its report descriptor, and starts to read input reports.
+ *
+ * @example
+ * ```ts
+ * import { attach } from "@usbip/client";
+ * import { openHid } from "@usbip/client/hid";
+ * import { hidDevice, serve } from "@usbip/client/testing";
+ * import assert from "node:assert/strict";
+ *
+ * await using server = serve([hidDevice()]);
+ * await using device = await attach(server.address, "1-1");
+ * await using hid = await openHid(device);
+ *
+ * await hid.sendReport(0, new Uint8Array(8).fill(7));
+ * const { value } = await hid.readable.getReader().read();
+ * assert.deepEqual(value, { reportId: 0, data: new Uint8Array(8).fill(7) });
+ * ```
+ */
+export async function openHid(device: Device, options: HidOptions = {}): Promise<Hid> {
+  const { depth = DEFAULT_DEPTH, signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
+  checkInteger("depth", depth, 1, MAX_DEPTH);
+  const setting = findInterface(device, options.interface);
+  if (inUse.has(setting)) throw new UsbipError("busy", `${nameOf(device, setting)} is open already.`);
+  inUse.add(setting);
+  try {
+    // Asks for reports only when they change. Only a keyboard has to accept that.
+    const setIdle = { requestType: CLASS_OUT, request: HidRequest.setIdle, value: 0, index: setting.number };
+    await device.controlOut(setIdle, undefined, { signal, timeout }).catch((error) => {
+      if (!hasStatus(error, "stall", "error", "timeout")) throw error;
+    });
+    return new OpenHid(device, setting, await readReportDescriptor(device, options), depth);
+  } catch (error) {
+    inUse.delete(setting);
+    throw error;
+  }
+}
+
+class OpenHid implements Hid {
+  readonly interface: number;
+  readonly descriptor: ReportDescriptor;
+  readonly #device: Device;
+  readonly #setting: AlternateDescriptor;
+  readonly #depth: number;
+  /** Holds the transfer of every call, so that `close` can end them all. */
+  readonly #calls = new Anchor();
+  #reader: ReportReader<HidReport>;
+  #closing: Promise<void> | undefined;
+
+  constructor(device: Device, setting: AlternateDescriptor, descriptor: ReportDescriptor, depth: number) {
+    this.interface = setting.number;
+    this.descriptor = descriptor;
+    this.#device = device;
+    this.#setting = setting;
+    this.#depth = depth;
+    this.#reader = this.#newReader();
+  }
+
+  get readable(): ReadableStream<HidReport> {
+    if (this.#reader.finished && !this.#closing) this.#reader = this.#newReader();
+    return this.#reader.stream;
+  }
+
+  async sendReport(reportId: number, data: Uint8Array, options: SendReportOptions = {}): Promise<void> {
+    const endpoint = checkOptions(options).control ? undefined : this.#endpoint("out");
+    if (!endpoint) return await this.#setReport("output", reportId, data, options);
+    const report = this.#encode("output", reportId, data);
+    try {
+      this.#checkSent(await this.#device.write(endpoint.address, report, this.#anchored(options)), report);
+    } catch (error) {
+      if (!hasStatus(error, "stall")) throw error;
+      await this.#device.clearHalt(endpoint.address, this.#anchored(options));
+      throw new TransferError(`${this.#name} refused output report ${reportId} with a stall.`, error.completion);
+    }
+  }
+
+  receiveReport(reportId: number, options: HidCallOptions = {}): Promise<HidReport> {
+    return this.#getReport("input", reportId, options);
+  }
+
+  sendFeatureReport(reportId: number, data: Uint8Array, options: HidCallOptions = {}): Promise<void> {
+    return this.#setReport("feature", reportId, data, options);
+  }
+
+  receiveFeatureReport(reportId: number, options: HidCallOptions = {}): Promise<HidReport> {
+    return this.#getReport("feature", reportId, options);
+  }
+
+  close(): Promise<void> {
+    return this.#closing ??= Promise.all([this.#reader.close(), this.#calls.poison()])
+      .then(() => void inUse.delete(this.#setting));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  get #name(): string {
+    return nameOf(this.#device, this.#setting);
+  }
+
+  get #idLength(): number {
+    return this.descriptor.usesReportIds ? 1 : 0;
+  }
+
+  #endpoint(side: "in" | "out"): EndpointDescriptor | undefined {
+    const { endpoints } = this.#setting;
+    return endpoints.find(({ type, direction, maxPacketSize }) =>
+      type === "interrupt" && direction === side && maxPacketSize > 0
+    );
+  }
+
+  /** Each read has room for the longest report and no packet more, since no short packet need follow that one. */
+  #newReader(): ReportReader<HidReport> {
+    const input = this.#endpoint("in");
+    const longest = Math.max(this.#idLength + longestReport(this.descriptor, "input"), 1);
+    const request = input &&
+      { endpoint: input.address, length: Math.ceil(longest / input.maxPacketSize) * input.maxPacketSize };
+    return new ReportReader(this.#device, { request, depth: this.#depth, decode: (data) => this.#decode(data) });
+  }
+
+  async #setReport(type: ReportType, reportId: number, data: Uint8Array, options: HidCallOptions): Promise<void> {
+    const report = this.#encode(type, reportId, data);
+    const setup = this.#setup(CLASS_OUT, HidRequest.setReport, type, reportId);
+    this.#checkSent(await this.#device.controlOut(setup, report, this.#anchored(options)), report);
+  }
+
+  async #getReport(type: ReportType, reportId: number, options: HidCallOptions): Promise<HidReport> {
+    this.#checkId(reportId);
+    const length = this.descriptor.reportLengths[type].get(reportId) || longestReport(this.descriptor, type);
+    const setup = this.#setup(IN | CLASS_OUT, HidRequest.getReport, type, reportId);
+    const room = this.#idLength + (length || UNTOLD_LENGTH);
+    const report = await this.#device.controlIn(setup, room, this.#anchored(options));
+    return report.length > 0 ? this.#decode(report) : { reportId, data: new Uint8Array() };
+  }
+
+  #setup(requestType: number, request: number, type: ReportType, reportId: number): Setup {
+    return { requestType, request, value: ReportTypeCode[type] << 8 | reportId, index: this.interface };
+  }
+
+  #anchored(options: HidCallOptions): TransferOptions {
+    const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
+    if (this.#closing) throw new UsbipError("closed", `${this.#name} is closed.`);
+    return { signal, timeout, anchor: this.#calls };
+  }
+
+  #encode(type: ReportType, reportId: number, data: Uint8Array): Uint8Array {
+    this.#checkId(reportId);
+    const longest = longestReport(this.descriptor, type);
+    if (checkBytes("A report's data", data).length > (longest || Infinity)) {
+      throw invalid(
+        `${this.#name} takes ${type} reports of up to ${longest} bytes, not ${data.length}. Leave the id out of the data.`,
+      );
+    }
+    return concat([new Uint8Array(this.#idLength).fill(reportId), data]);
+  }
+
+  #decode(report: Uint8Array): HidReport {
+    return { reportId: this.#idLength && report[0], data: new Uint8Array(report.subarray(this.#idLength)) };
+  }
+
+  #checkId(reportId: number): void {
+    const { usesReportIds } = this.descriptor;
+    if (usesReportIds === (checkInteger("A report id", reportId, 0, 0xff) !== 0)) return;
+    throw invalid(`${this.#name} uses ${usesReportIds ? "report ids, and 0 is not one" : "no report ids. Give 0"}.`);
+  }
+
+  #checkSent(sent: number, { length }: Uint8Array): void {
+    if (sent < length) {
+      throw new UsbipError("protocol", `${this.#name} took only ${sent} of a report's ${length} bytes.`);
+    }
+  }
+}
+
+function nameOf(device: Device, { number }: AlternateDescriptor): string {
+  return `HID interface ${number} of ${device.info.busId}`;
+}
