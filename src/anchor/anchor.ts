@@ -107,10 +107,11 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   }
 
   /**
-   * Cancels every URB, newest first and in one round trip, like `usb_kill_anchored_urbs`. Resolves when all have
-   * finished and their handlers have run. Until then `submit` throws `"locked"`, so no resubmit can outrun it.
+   * Cancels every URB, newest first, like `usb_kill_anchored_urbs`. Resolves when all have finished and their handlers
+   * have run. Until then `submit` throws `"locked"`, so no resubmit can outrun it.
    *
-   * Cancelling a URB just as it completes can crash a Linux server. Where data may be flowing, use {@linkcode drain}.
+   * It is safe at any moment. Idle URBs take one round trip. On a Linux server, those that are about to complete are
+   * left to do so, and keep their results.
    */
   kill(): Promise<void> {
     const unlocked = this.#takeLock();
@@ -119,7 +120,7 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   }
 
   /**
-   * The safe way to stop an endpoint on which data flows. Takes the lock as `kill` does, lets the URBs finish by
+   * Stops with no loss where the URBs are bound to finish. Takes the lock as `kill` does, lets the URBs finish by
    * themselves, and kills those that are left once `quietTime` milliseconds (100) pass in which none has finished.
    */
   async drain(quietTime: number = DEFAULT_QUIET_TIME): Promise<void> {

@@ -3,7 +3,17 @@ import type { Pipe } from "../usb/pipe.ts";
 import type { Framing } from "../wire/reply_parser.ts";
 import type { Transfer } from "./transfer.ts";
 
-/** The cancels made in one go. They share a timer. */
+/** What a connection knows of its link. */
+export interface LinkState {
+  /** In milliseconds. */
+  readonly roundTrip: number;
+  /** All that the server has sent, but for its answers to probes. */
+  readonly bytesHeard: number;
+  /** The sequence number of a reply that is only partly there. */
+  readonly arriving: number | undefined;
+}
+
+/** The cancels whose unlinks were sent in one go. They share a timer. */
 export interface CancelBatch {
   readonly cancels: Cancel[];
   unfinished: number;
@@ -27,7 +37,7 @@ export class Cancel implements Framing {
   seqnum = 0;
   /** Whether the RET_UNLINK has come. */
   answered = false;
-  /** Both are cleared when the transfer finishes. */
+  /** Both are cleared when the transfer finishes. There is no batch while the unlink is held. */
   transfer: Transfer | undefined;
   batch: CancelBatch | undefined;
 
@@ -44,4 +54,8 @@ export class Cancel implements Framing {
 /** Not by `instanceof`, which walks the prototypes of every URB that is answered. */
 export function isCancel(entry: Transfer | Cancel): entry is Cancel {
   return "target" in entry;
+}
+
+export function isTransfer(entry: Transfer | Cancel): entry is Transfer {
+  return !isCancel(entry);
 }

@@ -1,8 +1,9 @@
 import { Queue } from "../support/queue.ts";
 import { afterMicrotasks, startTimer } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
-import type { ReplyParser } from "../wire/reply_parser.ts";
-import { Cancel, type CancelBatch, isCancel } from "./cancel.ts";
+import type { Activity, EndpointActivity } from "./activity.ts";
+import { Cancel, type CancelBatch, isCancel, isTransfer, type LinkState } from "./cancel.ts";
+import { HeldUnlinks } from "./held_unlinks.ts";
 import type { Outbox } from "./outbox.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import type { Transfer } from "./transfer.ts";
@@ -14,10 +15,13 @@ const MIN_REMEMBERED = 4096;
 export interface CancellerLinks {
   readonly table: SequenceTable<Transfer | Cancel>;
   readonly outbox: Outbox;
-  readonly parser: ReplyParser;
-  readonly timeout: number;
+  readonly link: LinkState;
+  /** Present where cancels must be careful. */
+  readonly activity: Activity | undefined;
+  readonly quietTime: number | undefined;
+  readonly cancelTimeout: number;
   /** Sends a harmless request, and calls back if it is answered. */
-  probe(onReply?: () => void): void;
+  probe(onReply?: () => void): Transfer | undefined;
   /** Finishes a transfer with no data. */
   finish(transfer: Transfer, errno: number): void;
   /** The server has let a cancel go unanswered. */
@@ -42,7 +46,7 @@ export class Canceller {
   /** Cancels whose transfer has finished while the server may yet send one more reply. */
   readonly #remembered = new Queue<Cancel>();
   #rememberedLimit = MIN_REMEMBERED;
-  #forgotAnUnlink = false;
+  readonly #held = new Map<EndpointActivity, HeldUnlinks>();
 
   constructor(links: CancellerLinks) {
     this.#links = links;
@@ -52,27 +56,27 @@ export class Canceller {
   cancel(transfer: Transfer, errno: number): void {
     const cancel = transfer.cancel = new Cancel(transfer, errno);
     if (transfer.seqnum === 0) return this.#withdraw(cancel);
-    const batch = cancel.batch = this.#open ?? this.#openBatch();
-    batch.cancels.push(cancel);
-    batch.unfinished++;
-    this.#links.outbox.unlink(cancel);
+    const held = this.#heldFor(cancel);
+    if (held) held.add(cancel);
+    else this.#unlink(cancel);
   }
 
-  /** Returns `false` if no such reply was due. */
-  onUnlinkReply(seqnum: number, errno: number): boolean {
-    const cancel = this.#links.table.get(seqnum);
-    if (cancel === undefined) return this.#forgotAnUnlink;
-    if (!isCancel(cancel) || cancel.seqnum !== seqnum) return false;
-    this.#links.table.delete(seqnum);
+  /** One that fits no unlink is passed over: it has no body, so the stream stays in step. */
+  onUnlinkReply(seqnum: number, errno: number): void {
+    const entry = this.#links.table.get(seqnum);
+    // Some servers give the sequence number of the victim, and not of the unlink.
+    const cancel = entry && isTransfer(entry) ? entry.cancel : entry;
+    if (cancel === undefined || cancel.seqnum === 0 || cancel.answered) return;
+    this.#links.table.delete(cancel.seqnum);
     cancel.answered = true;
     // Android's server says "too late" with EINVAL.
     if (errno !== 0 && errno !== Errno.invalid) this.#finishCancelled(cancel);
     else if (cancel.transfer) this.#doubt(cancel);
-    return true;
   }
 
   /** The transfer's RET_SUBMIT has won the race. */
   onSubmitReply(cancel: Cancel): void {
+    this.#heldFor(cancel)?.delete(cancel);
     this.#release(cancel);
     if (cancel.seqnum !== 0 && !cancel.answered) this.#remember(cancel);
   }
@@ -80,6 +84,8 @@ export class Canceller {
   /** Stops the timers, and returns the unfinished transfers that are in neither the table nor the outbox. */
   stop(): Transfer[] {
     for (const batch of this.#batches) clearTimeout(batch.timer);
+    for (const held of this.#held.values()) held.stop();
+    this.#held.clear();
     this.#batches.clear();
     this.#remembered.takeAll();
     this.#inDoubt.length = 0;
@@ -96,26 +102,50 @@ export class Canceller {
     });
   }
 
+  #heldFor({ pipe: { address } }: Cancel): HeldUnlinks | undefined {
+    const { activity, table } = this.#links;
+    if (activity === undefined) return undefined;
+    const endpoint = activity.of(address);
+    if (!this.#held.has(endpoint)) {
+      const pending = (): Transfer[] => table.filter(isTransfer);
+      const unlink = (cancel: Cancel): void => this.#unlink(cancel);
+      this.#held.set(endpoint, new HeldUnlinks(address, { ...this.#links, activity, pending, unlink }));
+    }
+    return this.#held.get(endpoint);
+  }
+
+  #unlink(cancel: Cancel): void {
+    const batch = cancel.batch = this.#open ?? this.#openBatch();
+    batch.cancels.push(cancel);
+    batch.unfinished++;
+    this.#links.outbox.unlink(cancel);
+  }
+
   #openBatch(): CancelBatch {
-    const { timeout } = this.#links;
     const batch: CancelBatch = { cancels: [], unfinished: 0, timer: undefined };
-    // Halfway, a probe shakes loose any answer that Linux is holding back until some URB completes.
-    batch.timer = startTimer(timeout / 2, () => {
-      this.#links.probe();
-      batch.timer = startTimer(timeout / 2, () => this.#expire(batch));
-    });
+    this.#awaitAnswers(batch);
     this.#batches.add(batch);
     queueMicrotask(() => this.#open = undefined);
     return this.#open = batch;
   }
 
-  #expire({ cancels }: CancelBatch): void {
-    // A reply that has stopped halfway still writes to the transfer's buffer, so only closing can free that.
-    const isOwed = ({ transfer, answered, target }: Cancel): boolean =>
-      transfer !== undefined && (!answered || this.#links.parser.arriving === target);
-    if (cancels.some(isOwed)) return this.#links.giveUp();
-    // Only the probe is outstanding, which a busy endpoint 0 can explain.
-    for (const cancel of cancels) this.#finishCancelled(cancel);
+  /** Gives up after two silent halves of the timeout in a row. An answer may be behind whatever is still moving. */
+  #awaitAnswers(batch: CancelBatch, halves = 0, silentHalves = 0): void {
+    const { link, outbox, cancelTimeout } = this.#links;
+    const progress = (): number => link.bytesHeard + outbox.writesAheadOfUnlinks;
+    const before = progress();
+    batch.timer = startTimer(cancelTimeout / 2, () => {
+      const silent = progress() > before ? 0 : silentHalves + 1;
+      this.#awaitAnswers(batch, halves + 1, silent);
+      // A probe shakes loose any answer that Linux is holding back until some URB completes.
+      if (silent === 1) this.#links.probe();
+      // For these only a probe is outstanding, which a busy endpoint 0 can explain. But a reply that has stopped
+      // halfway still writes to its transfer's buffer, and only closing can free that.
+      if (halves > 0 && link.arriving === undefined) {
+        for (const cancel of batch.cancels) if (cancel.answered) this.#finishCancelled(cancel);
+      }
+      if (silent === 2 && batch.unfinished > 0) this.#links.giveUp();
+    });
   }
 
   #doubt(cancel: Cancel): void {
@@ -138,8 +168,9 @@ export class Canceller {
   }
 
   #release(cancel: Cancel): void {
-    const batch = cancel.batch!;
+    const { batch } = cancel;
     cancel.transfer = cancel.batch = undefined;
+    if (batch === undefined) return;
     this.#rememberedLimit = Math.max(this.#rememberedLimit, MIN_REMEMBERED + batch.cancels.length);
     if (--batch.unfinished > 0) return;
     clearTimeout(batch.timer);
@@ -152,9 +183,6 @@ export class Canceller {
     if (this.#remembered.size <= this.#rememberedLimit) return;
     const oldest = this.#remembered.shift()!;
     const seqnum = oldest.answered ? oldest.target : oldest.seqnum;
-    if (this.#links.table.get(seqnum) !== oldest) return;
-    this.#links.table.delete(seqnum);
-    // A RET_UNLINK has no body, so one that comes after all can be passed over safely.
-    this.#forgotAnUnlink ||= !oldest.answered;
+    if (this.#links.table.get(seqnum) === oldest) this.#links.table.delete(seqnum);
   }
 }

@@ -5,10 +5,11 @@ import { startTimer, type Timer } from "../support/timers.ts";
 import { checkRead, closeQuietly, type Transport } from "../transport/transport.ts";
 import { DescriptorType, DEVICE_DESCRIPTOR_SIZE } from "../usb/descriptors.ts";
 import { getDescriptor } from "../usb/setup.ts";
-import { controlRead } from "../wire/commands.ts";
+import { controlRead, HEADER_SIZE } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import { type Framing, type PacketReply, type ReplyHandler, ReplyParser } from "../wire/reply_parser.ts";
-import { type Cancel, isCancel } from "./cancel.ts";
+import { Activity } from "./activity.ts";
+import { type Cancel, isCancel, isTransfer, type LinkState } from "./cancel.ts";
 import { Canceller } from "./canceller.ts";
 import { KeepAlive } from "./keep_alive.ts";
 import { Outbox } from "./outbox.ts";
@@ -37,13 +38,15 @@ export interface ConnectionOptions {
 }
 
 /** Carries the transfers of one imported device, and sees to it that each finishes exactly once. */
-export class Connection implements ReplyHandler {
+export class Connection implements ReplyHandler, LinkState {
   readonly name: string;
+  bytesHeard = 0;
   readonly #transport: Transport;
   readonly #table: SequenceTable<Transfer | Cancel>;
   readonly #outbox: Outbox;
   readonly #parser = new ReplyParser(this);
   readonly #canceller: Canceller;
+  readonly #activity: Activity | undefined;
   readonly #keepAlive: KeepAlive | undefined;
   readonly #observer: TransferObserver | undefined;
   readonly #closed = Promise.withResolvers<UsbipError | undefined>();
@@ -53,11 +56,15 @@ export class Connection implements ReplyHandler {
   /** Unfinished transfers, probes included. */
   #pending = 0;
   #probes = 0;
+  /** The control transfer that is being timed. */
+  #timed: { transfer: Transfer; since: number } | undefined;
+  #roundTrip: number | undefined;
 
   constructor(transport: Transport, options: ConnectionOptions) {
-    const { deviceId, cancelTimeout: timeout, keepAlive: interval } = options;
+    const { deviceId, cancelTimeout: timeout, keepAlive: interval, quietTime } = options;
+    const activity = this.#activity = quietTime === 0 ? undefined : new Activity();
     const table = this.#table = new SequenceTable(options.firstSeqnum);
-    const probe = (onReply?: () => void): void => this.#probe(onReply);
+    const probe = (onReply?: () => void): Transfer | undefined => this.#probe(onReply);
     const silent = (what: string) => (): void =>
       this.#fail(
         "timeout",
@@ -66,12 +73,14 @@ export class Connection implements ReplyHandler {
     this.name = options.name;
     this.#transport = transport;
     this.#observer = options.observer;
-    this.#outbox = new Outbox({ transport, table, deviceId, onError: (error) => this.#onWriteError(error) });
+    this.#outbox = new Outbox({ transport, table, deviceId, activity, onError: (error) => this.#onWriteError(error) });
     this.#canceller = new Canceller({
       table,
       outbox: this.#outbox,
-      parser: this.#parser,
-      timeout,
+      link: this,
+      activity,
+      quietTime,
+      cancelTimeout: timeout,
       probe,
       finish: (transfer, errno) => this.#finish(transfer, errno, 0, NO_DATA),
       giveUp: silent("a cancel"),
@@ -96,6 +105,15 @@ export class Connection implements ReplyHandler {
   /** Whether the transfers that finish now do so because the connection has ended. */
   get ended(): boolean {
     return this.#state === "closed";
+  }
+
+  /** The least time that a control transfer has taken, in milliseconds. */
+  get roundTrip(): number {
+    return this.#roundTrip ?? 0;
+  }
+
+  get arriving(): number | undefined {
+    return this.#parser.arriving;
   }
 
   /** Throws unless transfers can be submitted. */
@@ -140,9 +158,9 @@ export class Connection implements ReplyHandler {
     // Later, so that no handler runs inside `close`, and the rest of what has been read is delivered first.
     queueMicrotask(() => {
       this.#state = "closed";
-      for (const entry of [...this.#table.takeAll(), ...this.#canceller.stop(), ...unsent]) {
-        if (!isCancel(entry)) this.#finish(entry, entry.cancel?.errno ?? Errno.shutdown, 0, NO_DATA);
-      }
+      const unfinished = [...this.#table.filter(isTransfer), ...this.#canceller.stop(), ...unsent];
+      this.#table.clear();
+      for (const transfer of unfinished) this.#finish(transfer, transfer.cancel?.errno ?? Errno.shutdown, 0, NO_DATA);
       this.#closed.resolve(cause);
     });
   }
@@ -158,6 +176,10 @@ export class Connection implements ReplyHandler {
     if (transfer === undefined) return;
     this.#table.delete(seqnum);
     if (isCancel(transfer)) return;
+    this.#activity?.noteCompleted(transfer);
+    if (this.#timed?.transfer === transfer) {
+      this.#roundTrip = Math.min(this.#roundTrip ?? Infinity, performance.now() - this.#timed.since);
+    }
     if (transfer.cancel !== undefined) {
       this.#canceller.onSubmitReply(transfer.cancel);
       // Some servers confirm a cancel this way.
@@ -166,12 +188,13 @@ export class Connection implements ReplyHandler {
     this.#finish(transfer, errno, actualLength, data, packets);
   }
 
-  onUnlinkReply(seqnum: number, errno: number): boolean {
-    return this.#canceller.onUnlinkReply(seqnum, errno);
+  onUnlinkReply(seqnum: number, errno: number): void {
+    this.#canceller.onUnlinkReply(seqnum, errno);
   }
 
   #enqueue(transfer: Transfer): void {
     this.#pending++;
+    if (transfer.setup !== undefined) this.#timed ??= { transfer, since: performance.now() };
     this.#observer?.submitted(transfer);
     this.#outbox.submit(transfer);
   }
@@ -179,18 +202,22 @@ export class Connection implements ReplyHandler {
   #finish(transfer: Transfer, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
     this.#pending--;
     if (transfer.setup !== undefined) this.#keepAlive?.excuses.delete(transfer);
+    if (this.#timed?.transfer === transfer) this.#timed = undefined;
     this.#observer?.finished(transfer, errno, actualLength, data, packets);
     transfer.finish(errno, actualLength, data, packets);
   }
 
-  #probe(onReply?: () => void): void {
-    if (this.#state !== "open" || this.#probes === MAX_PROBES) return;
+  #probe(onReply?: () => void): Transfer | undefined {
+    if (this.#state !== "open" || this.#probes === MAX_PROBES) return undefined;
     this.#probes++;
-    const finish = (): void => {
+    const finish = (_errno: number, actualLength: number): void => {
       this.#probes--;
-      if (!this.ended) onReply?.();
+      this.bytesHeard -= HEADER_SIZE + actualLength;
+      if (this.#state === "open") onReply?.();
     };
-    this.#enqueue({ ...PROBE, seqnum: 0, cancel: undefined, finish });
+    const probe: Transfer = { ...PROBE, seqnum: 0, cancel: undefined, finish };
+    this.#enqueue(probe);
+    return probe;
   }
 
   async #receive(): Promise<void> {
@@ -201,6 +228,8 @@ export class Connection implements ReplyHandler {
         const size = checkRead(await this.#transport.read(buffer), buffer);
         if (size === null) return this.#fail("closed", "the server closed the connection. Was the device unplugged?");
         if (this.#state !== "open") return;
+        this.bytesHeard += size;
+        this.#activity?.readClock();
         this.#keepAlive?.heard();
         this.#outbox.noteRead();
         this.#parser.push(view, size);

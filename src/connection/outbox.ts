@@ -4,6 +4,7 @@ import { afterMicrotasks } from "../support/timers.ts";
 import { checkWritten, type Transport } from "../transport/transport.ts";
 import { IN } from "../usb/setup.ts";
 import { encodePacketTable, HEADER_SIZE, writeSubmit, writeUnlink } from "../wire/commands.ts";
+import type { Activity } from "./activity.ts";
 import type { Cancel } from "./cancel.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import type { Transfer } from "./transfer.ts";
@@ -21,6 +22,7 @@ export interface OutboxLinks {
   readonly transport: Transport;
   readonly table: SequenceTable<Transfer | Cancel>;
   readonly deviceId: number;
+  readonly activity: Activity | undefined;
   onError(error: unknown): void;
 }
 
@@ -31,6 +33,8 @@ export interface OutboxLinks {
  * and a transfer can be cancelled without the server's help.
  */
 export class Outbox {
+  /** Counts the writes that an unlink has had to wait for. */
+  writesAheadOfUnlinks = 0;
   readonly #links: OutboxLinks;
   readonly #submits = new Queue<Transfer>();
   readonly #unlinks = new Queue<Cancel>();
@@ -100,6 +104,7 @@ export class Outbox {
         this.#smallWrites = size < BUFFER_SIZE ? this.#smallWrites + 1 : 0;
         for (let at = 0; at < size && !this.#stopped;) {
           at += checkWritten(await this.#links.transport.write(this.#buffer.subarray(at, size)));
+          if (this.#unlinks.size > 0) this.writesAheadOfUnlinks++;
         }
       }
       this.#busy = false;
@@ -110,7 +115,8 @@ export class Outbox {
 
   /** Fills the buffer from its start, and returns how far. */
   #gather(): number {
-    const { table, deviceId } = this.#links;
+    const { table, deviceId, activity } = this.#links;
+    activity?.readClock();
     let at = this.#gatherBody(0);
     while (at + HEADER_SIZE <= BUFFER_SIZE && this.#unlinks.size > 0) {
       const cancel = this.#unlinks.shift()!;
@@ -129,6 +135,7 @@ export class Outbox {
   #gatherSubmit(transfer: Transfer, start: number): number {
     const { pipe, buffer, length, packets } = transfer;
     writeSubmit(this.#view, start, transfer.seqnum = this.#links.table.add(transfer), this.#links.deviceId, transfer);
+    this.#links.activity?.noteSent(transfer);
     const at = start + HEADER_SIZE;
     if (!(pipe.address & IN) && length > 0) {
       if (buffer!.length !== length) throw new Error("the data of a pending URB was detached or resized");

@@ -44,14 +44,16 @@ export class SequenceTable<T> {
     this.#size--;
   }
 
-  /** Empties the table and returns what it held, oldest first. */
-  takeAll(): T[] {
+  /** The entries that pass `test`, oldest first. */
+  filter<Kept extends T>(test: (entry: T) => entry is Kept): Kept[] {
     const age = (seqnum: number): number => (this.#last - seqnum) >>> 0;
-    const inUse = Array.from(this.#numbers.filter((seqnum) => seqnum !== 0)).sort((a, b) => age(b) - age(a));
-    const entries = inUse.map((seqnum) => this.get(seqnum)!);
+    const kept = this.#numbers.filter((seqnum) => seqnum !== 0 && test(this.get(seqnum)!));
+    return Array.from(kept).sort((a, b) => age(b) - age(a)).map((seqnum) => this.get(seqnum) as Kept);
+  }
+
+  clear(): void {
     this.#allocate(MIN_SLOTS);
     this.#size = 0;
-    return entries;
   }
 
   /** Numbers that differ in their low bits differ in more of them too, so none collide. */

@@ -19,8 +19,7 @@ export interface ReplyHandler {
   /** How the reply to this CMD_SUBMIT is framed, or `undefined` if none is due. */
   framingOf(seqnum: number): Framing | undefined;
   onSubmitReply(seqnum: number, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void;
-  /** Returns `false` if no such reply was due. */
-  onUnlinkReply(seqnum: number, errno: number): boolean;
+  onUnlinkReply(seqnum: number, errno: number): void;
 }
 
 /** A RET_SUBMIT whose data or packet table is still arriving. */
@@ -72,8 +71,8 @@ export class ReplyParser {
     const errno = header.getInt32(at + 20);
     if (command !== Command.submitReply) {
       if (command !== Command.unlinkReply) throw broken(`an unknown command, ${command >>> 0}`, header, at);
-      if (this.#handler.onUnlinkReply(seqnum, errno)) return 0;
-      throw broken(`a RET_UNLINK with the unknown sequence number ${seqnum >>> 0}`, header, at);
+      this.#handler.onUnlinkReply(seqnum, errno);
+      return 0;
     }
 
     const framing = this.#handler.framingOf(seqnum);

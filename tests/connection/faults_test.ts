@@ -186,7 +186,6 @@ const BROKEN: Record<string, [(submits: Submits) => Uint8Array, RegExp]> = {
   "an unknown command": [({ read }) => join(words(9, read.seqnum), new Uint8Array(40)), /unknown command, 9/],
   "an unknown sequence number": [() => retSubmit(0x7777), /RET_SUBMIT with the unknown sequence number 30583/],
   "sequence number 0": [() => retSubmit(0), /unknown sequence number 0/],
-  "an unlink's reply to a submit": [({ read }) => retUnlink(read.seqnum, 0), /RET_UNLINK with the unknown/],
   "a negative length": [({ read }) => retSubmit(read.seqnum, { actual: -1 }), /length of -1/],
   "a huge length": [({ read }) => retSubmit(read.seqnum, { actual: 0x7fffffff }), /length of 2147483647/],
   "one byte too many": [({ read }) => retSubmit(read.seqnum, { actual: 513 }), /513 for a transfer of 512/],
@@ -254,7 +253,7 @@ Deno.test("a sequence number's slot is skipped for as long as it is in use", () 
   const table = new SequenceTable<string>();
   const kept = table.add("kept");
   for (let i = 0; i < 100_000; i++) table.delete(table.add("passing"));
-  assert.deepEqual([table.get(kept), table.takeAll()], ["kept", ["kept"]]);
+  assert.deepEqual([table.get(kept), table.filter((_) => true)], ["kept", ["kept"]]);
 });
 
 Deno.test("keepAlive probes a silent server, and closes once a probe goes unanswered", async () => {

@@ -1,0 +1,86 @@
+import { IN } from "../usb/setup.ts";
+import type { Transfer } from "./transfer.ts";
+
+/** Completions further apart than this are separate events, and no pace. */
+const LONGEST_GAP = 500;
+/** What is left of the longest recent gap after each shorter one. */
+const GAP_DECAY = 0.75;
+/** A flow has stopped once it is this much later than its longest recent gap. */
+const OVERDUE = 1.5;
+/** The milliseconds over which the rate of completions is averaged. */
+const RATE_SPAN = 30;
+/** A write that follows this long a pause in writing is news to the device, and may well be answered. */
+const WRITE_PAUSE = 200;
+
+/** When one endpoint was last used, and at what pace. */
+export class EndpointActivity {
+  completions = 0;
+  /** The sequence number of its newest submit. */
+  newestSent = 0;
+  /** The time of its last submit or completion. */
+  activeAt = -Infinity;
+  #completedAt = -Infinity;
+  #gap = 0;
+  /** Completions, each counted less as it ages. */
+  #recent = 0;
+
+  /** When the next completion is so late that the flow must have stopped. */
+  get overdueAt(): number {
+    return this.#completedAt + OVERDUE * this.#gap;
+  }
+
+  /** Completions in a millisecond. */
+  rateAt(now: number): number {
+    return this.#recent * Math.exp((this.#completedAt - now) / RATE_SPAN) / RATE_SPAN;
+  }
+
+  noteCompleted(now: number): void {
+    const gap = now - this.#completedAt;
+    if (gap > 0) {
+      this.#gap = gap > LONGEST_GAP ? 0 : Math.max(gap, this.#gap * GAP_DECAY);
+      this.#recent = this.rateAt(now) * RATE_SPAN;
+      this.activeAt = this.#completedAt = now;
+    }
+    this.#recent++;
+    this.completions++;
+  }
+}
+
+/** What a connection has seen of its endpoints: enough to tell whether an unlink could meet its URB completing. */
+export class Activity {
+  /** When the device was last written to after a pause. Its IN endpoints may be about to answer. */
+  writesBeganAt = -Infinity;
+  #wroteAt = -Infinity;
+  #newestAnswered = 0;
+  #now = 0;
+  readonly #endpoints: EndpointActivity[] = [];
+
+  /** The clock is read once for each read and write of the socket, and not for each URB. */
+  readClock(): void {
+    this.#now = performance.now();
+  }
+
+  of(address: number): EndpointActivity {
+    // Both directions of endpoint 0 share one queue.
+    return this.#endpoints[address === IN ? 0 : (address & 0x0f) | (address >> 3 & 0x10)] ??= new EndpointActivity();
+  }
+
+  noteSent({ pipe: { address }, seqnum }: Transfer): void {
+    const endpoint = this.of(address);
+    endpoint.newestSent = seqnum;
+    endpoint.activeAt = this.#now;
+    if (address & IN) return;
+    if (this.#now - this.#wroteAt > WRITE_PAUSE) this.writesBeganAt = this.#now;
+    this.#wroteAt = this.#now;
+  }
+
+  noteCompleted({ pipe: { address }, seqnum }: Transfer): void {
+    this.of(address).noteCompleted(this.#now);
+    if (!this.hasArrived(seqnum)) this.#newestAnswered = seqnum;
+  }
+
+  /** A server takes commands in order, so one reply proves that it has all that were sent before. */
+  hasArrived(seqnum: number): boolean {
+    return (this.#newestAnswered - seqnum | 0) >= 0;
+  }
+}

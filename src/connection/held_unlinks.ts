@@ -1,0 +1,191 @@
+import { startTimer, type Timer } from "../support/timers.ts";
+import { IN } from "../usb/setup.ts";
+import type { Activity, EndpointActivity } from "./activity.ts";
+import type { Cancel, LinkState } from "./cancel.ts";
+import type { Transfer } from "./transfer.ts";
+
+// Times are in milliseconds.
+
+/** Silence that counts as quiet once a probe has shown that the server is keeping up. Also the shortest round. */
+const QUIET_TIME = 20;
+/** Silence, besides two round trips, that counts as quiet with no such proof. */
+const IDLE_TIME = 200;
+/** After this long, a queue that does not move is unlinked whether it is quiet or not. */
+const HOLD_LIMIT = 700;
+/** How long endpoint 0 may stay silent before probes are given up, and how long a round lasts without one. */
+const PROBE_PATIENCE = 500;
+const UNPROBED_ROUND = 50;
+/** How much later than foreseen a command may be carried out, and how long a slow server takes for each unlink. */
+const JITTER = 10;
+const UNLINK_TIME = 0.1;
+/** How much faster than measured a flow may become. */
+const SPEED_UP = 2;
+/** Bytes in a millisecond: 1 Mbit/s. Written data is taken to travel no faster until a reply proves that it has. */
+const SLOW_LINK = 125;
+
+/** What {@linkcode HeldUnlinks} needs of its connection. */
+export interface HoldLinks {
+  readonly activity: Activity;
+  /** Replaces every figure for silence, and the endpoint's pace. */
+  readonly quietTime: number | undefined;
+  readonly cancelTimeout: number;
+  readonly link: LinkState;
+  /** The transfers that the server has been sent and has not answered, oldest first. */
+  pending(): Transfer[];
+  /** Sends a harmless request, and calls back if it is answered. */
+  probe(onReply: () => void): Transfer | undefined;
+  unlink(cancel: Cancel): void;
+}
+
+/** The endpoint as it was at the end of a round. */
+interface Sighting {
+  readonly at: number;
+  readonly completions: number;
+  readonly head: Transfer;
+}
+
+/**
+ * One endpoint's unlinks, held back while they could meet their URBs completing, which crashes Linux.
+ *
+ * Only URBs near the head of the queue can complete soon. So while data flows, the tail is unlinked in rounds, and the
+ * head is left to finish by itself. Once the endpoint is quiet, all the rest go.
+ *
+ * Silence alone proves little, since the link or either end may be lagging. So each round ends with a probe, whose reply
+ * comes behind every completion up to then, and after the server has worked through the round's unlinks.
+ */
+export class HeldUnlinks {
+  readonly #address: number;
+  readonly #links: HoldLinks;
+  readonly #endpoint: EndpointActivity;
+  /** With the time at which each was made, oldest first. */
+  readonly #held = new Map<Cancel, number>();
+  #timer: Timer;
+  /** Ends the round under way, if its probe is answered. */
+  #onProbeReply: (() => void) | undefined;
+  #last: Sighting | undefined;
+
+  constructor(address: number, links: HoldLinks) {
+    this.#address = address;
+    this.#links = links;
+    this.#endpoint = links.activity.of(address);
+  }
+
+  add(cancel: Cancel): void {
+    if (this.#held.set(cancel, performance.now()).size > 1) return;
+    // A timer, so that replies which wait in the socket are read first.
+    this.#after(0, () => this.#isIdle() ? this.#unlinkFrom(0) : this.#startRound());
+  }
+
+  delete(cancel: Cancel): void {
+    if (this.#held.delete(cancel) && this.#held.size === 0) this.stop();
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.#onProbeReply = this.#last = undefined;
+  }
+
+  #after(delay: number, step: () => void): void {
+    clearTimeout(this.#timer);
+    this.#timer = startTimer(delay, step);
+  }
+
+  #startRound(): void {
+    const { activity, link, cancelTimeout } = this.#links;
+    const startedAt = performance.now();
+    const wasUnderWay = !activity.hasArrived(this.#endpoint.newestSent);
+    const onReply = this.#onProbeReply = (): void => {
+      if (this.#onProbeReply !== onReply) return;
+      // Behind a backlog, the submits may have reached the server only now.
+      const isLate = performance.now() - startedAt > link.roundTrip + JITTER;
+      if (wasUnderWay && isLate) this.#endpoint.activeAt = performance.now();
+      this.#endRound(startedAt, this.#quietAt(QUIET_TIME) <= startedAt);
+    };
+    const probe = this.#canProbe() ? this.#links.probe(onReply) : undefined;
+    const patience = (probe ? PROBE_PATIENCE : UNPROBED_ROUND) + link.roundTrip;
+    const wait = (delay: number, heardBefore = link.bytesHeard): void =>
+      this.#after(delay, () => {
+        const isLinkBusy = link.arriving !== undefined || link.bytesHeard - heardBefore > delay * SLOW_LINK / 2;
+        const isProbeBehind = probe && (probe.seqnum === 0 || !activity.hasArrived(probe.seqnum));
+        if (isLinkBusy && isProbeBehind) wait(patience);
+        else this.#endRound(performance.now() - link.roundTrip, this.#isIdle());
+      });
+    wait(patience + (probe ? Math.min(this.#sendingTime(), cancelTimeout) : 0));
+  }
+
+  /** What the server has sent is known up to its answer to a command that was sent at `knownAt`. */
+  #endRound(knownAt: number, isQuiet: boolean): void {
+    const now = performance.now();
+    const { roundTrip } = this.#links.link;
+    const [last, queue, [heldSince]] = [this.#last, this.#queue(), this.#held.values()];
+    const isStill = last?.head === queue[0];
+    const limit = heldSince + HOLD_LIMIT;
+    this.#onProbeReply = undefined;
+    this.#last = { at: now, completions: this.#endpoint.completions, head: queue[0] };
+    // Nothing is gained by looking at a still queue before it can be quiet.
+    const rest = isStill ? Math.min(this.#quietAt(QUIET_TIME), limit) - now : 0;
+    this.#after(Math.max(rest, QUIET_TIME - roundTrip), () => this.#startRound());
+
+    if (isQuiet || (isStill && now >= limit)) return this.#unlinkFrom(0, queue);
+    if (!last) return;
+    const measured = (this.#endpoint.completions - last.completions) / Math.max(knownAt - last.at + roundTrip, 1);
+    const rate = SPEED_UP * Math.max(measured, this.#endpoint.rateAt(now));
+    this.#unlinkFrom(spared(queue.length, rate, now - knownAt + JITTER), queue);
+  }
+
+  /** Newest first, so that removing one URB never lets the server start a later one. */
+  #unlinkFrom(position: number, queue = this.#queue()): void {
+    for (const { cancel } of queue.slice(position).reverse()) {
+      if (!cancel) continue;
+      this.delete(cancel);
+      this.#links.unlink(cancel);
+    }
+  }
+
+  /** The endpoint's URBs as the server has them, less those whose unlinks are on their way. */
+  #queue(): Transfer[] {
+    return this.#pendingOn(this.#endpoint).filter(({ cancel }) => !cancel || this.#held.has(cancel));
+  }
+
+  #pendingOn(endpoint: EndpointActivity): Transfer[] {
+    return this.#links.pending().filter(({ pipe }) => this.#links.activity.of(pipe.address) === endpoint);
+  }
+
+  /** A probe is a control transfer, and would only wait behind one that hangs. */
+  #canProbe(): boolean {
+    const control = this.#links.activity.of(0);
+    if (control === this.#endpoint) return false;
+    return performance.now() - control.activeAt < IDLE_TIME || this.#pendingOn(control).length === 0;
+  }
+
+  #isIdle(): boolean {
+    const { activity, link: { arriving, roundTrip } } = this.#links;
+    // Its own completions may be stuck behind that reply.
+    if (arriving !== undefined && !activity.hasArrived(this.#endpoint.newestSent)) return false;
+    return this.#quietAt(IDLE_TIME + 2 * roundTrip) + this.#sendingTime() <= performance.now();
+  }
+
+  /** When the endpoint will be quiet, if nothing more happens. */
+  #quietAt(silence: number): number {
+    const { quietTime, activity } = this.#links;
+    const { activeAt, overdueAt } = this.#endpoint;
+    if (quietTime !== undefined) return activeAt + quietTime;
+    return Math.max(Math.max(activeAt, this.#address & IN ? activity.writesBeganAt : -Infinity) + silence, overdueAt);
+  }
+
+  /** How long the written data that may be ahead of the endpoint's submits could take to reach the server. */
+  #sendingTime(): number {
+    const { activity, pending } = this.#links;
+    if (activity.hasArrived(this.#endpoint.newestSent)) return 0;
+    const writes = pending().filter(({ pipe, seqnum }) => !(pipe.address & IN) && !activity.hasArrived(seqnum));
+    return writes.reduce((bytes, { length }) => bytes + length, 0) / SLOW_LINK;
+  }
+}
+
+/**
+ * How many of a queue's oldest URBs the flow could reach before their unlinks do. It takes `rate` in a millisecond, has
+ * a `lead` in time, and moves on while the server unlinks the others.
+ */
+function spared(length: number, rate: number, lead: number): number {
+  return 1 + Math.ceil(rate * (lead + length * UNLINK_TIME) / (1 + rate * UNLINK_TIME));
+}
