@@ -6,7 +6,8 @@ import type { Submission } from "../wire/commands.ts";
 import type { PacketReply } from "../wire/reply_parser.ts";
 
 const LINK_TYPE = 220;
-const SNAPSHOT_LENGTH = 8 << 20;
+/** libpcap, and so tcpdump, stops at a longer record. The data beyond it is cut, as usbmon cuts it. */
+const SNAPSHOT_LENGTH = 256 << 10;
 const RECORD_HEADER_SIZE = 16;
 const EVENT_HEADER_SIZE = 64;
 const PACKET_ENTRY_SIZE = 16;
@@ -40,14 +41,16 @@ export function encodeEvent(event: UsbmonEvent): Uint8Array {
   const { urb, result } = event;
   const isIn = (urb.pipe.address & IN) !== 0;
   const carriesData = isIn === (result !== undefined);
-  const data = carriesData ? payloadOf(event) : NO_BYTES;
+  const payload = carriesData ? payloadOf(event) : NO_BYTES;
   const table = encodePackets(event);
+  const data = payload.subarray(0, SNAPSHOT_LENGTH - EVENT_HEADER_SIZE - table.length);
   const size = EVENT_HEADER_SIZE + table.length + data.length;
+  const wholeSize = size - data.length + payload.length;
   const seconds = Math.floor(event.time / 1000);
   const microseconds = Math.floor(event.time % 1000 * 1000);
 
   const record = new Uint8Array(RECORD_HEADER_SIZE + size);
-  [seconds, microseconds, size, size].forEach((field, i) => viewOf(record).setUint32(4 * i, field, true));
+  [seconds, microseconds, size, wholeSize].forEach((field, i) => viewOf(record).setUint32(4 * i, field, true));
   const body = record.subarray(RECORD_HEADER_SIZE);
   const view = viewOf(body);
   const setup = result ? undefined : urb.setup;

@@ -16,6 +16,8 @@ function eventsOf(chunks: Uint8Array[]) {
     events.push({
       id: body.readUInt32LE(0),
       kind: String.fromCharCode(body[8]),
+      wholeSize: file.readUInt32LE(at + 12),
+      length: body.readUInt32LE(32),
       data: new Uint8Array(body.subarray(64)),
     });
   }
@@ -36,6 +38,20 @@ Deno.test("a capture pairs every submit with a completion, and is closed with th
   const ids = (kind: string) => events.filter((event) => event.kind === kind).map(({ id }) => id);
   assert.deepEqual([closed, ids("S"), ids("C")], [true, [1, 2, 3, 4, 5, 6], [1, 2, 3, 4, 5, 6]]);
   assert.deepEqual(events.at(-3)!.data, pattern(1024));
+});
+
+Deno.test("a record is cut at 256 KiB, and keeps the transfer's true length", async () => {
+  await using server = serve([sourceSinkDevice()]);
+  const chunks: Uint8Array[] = [];
+  const capture = new WritableStream({ write: (chunk) => void chunks.push(chunk) });
+  const device = await attach(server.address, "1-1", { capture });
+  const room = (256 << 10) - 64;
+  const sizes = [room, room + 1, 1 << 20];
+  for (const size of sizes) await device.write(0x02, pattern(size));
+  await device.close();
+  const submits = eventsOf(chunks).filter(({ kind }) => kind === "S").slice(-3);
+  assert.deepEqual(submits.map((event) => [event.length, event.wholeSize]), sizes.map((size) => [size, size + 64]));
+  for (const { data } of submits) assert.deepEqual(data, pattern(room));
 });
 
 Deno.test("a capture is closed if the connection ends just behind the last reply of the attach", async () => {
@@ -69,11 +85,11 @@ Deno.test("a sink that falls 64 MiB behind ends the capture, with a report and a
   const gate = Promise.withResolvers<void>();
   const capture = new WritableStream({ write: (chunk) => gate.promise.then(() => void chunks.push(chunk)) });
   const device = await attach(server.address, "1-1", { capture, onCaptureError: (error) => errors.push(error) });
-  for (let megabytes = 0; megabytes < 80; megabytes++) await device.read(0x81, 1 << 20);
+  for (let i = 0; i < 640; i++) await device.read(0x81, 128 << 10);
   gate.resolve();
   await device.close();
   assert.match(errors.map(({ message }) => message).join("\n"), /^[^\n]*fell 64 MiB behind[^\n]*$/);
-  assert.equal(eventsOf(chunks).filter(({ data }) => data.length === 1 << 20).length, 63);
+  assert.equal(eventsOf(chunks).filter(({ data }) => data.length === 128 << 10).length, 511);
 });
 
 Deno.test("a failed attach closes its capture", async () => {

@@ -59,5 +59,27 @@ Deno.test("tshark sees each isochronous packet, and a large bulk transfer", asyn
   await device.write(0x02, pattern(1 << 20));
   await device.close();
   assert.deepEqual(await decoded(file, "usb.iso.data", "usb.iso.data"), ["07,0809", "000102,0001"]);
-  assert.deepEqual(await decoded(file, "usb.transfer_type == 3", "usb.data_len"), ["1048576", "0"]);
+  assert.deepEqual(await decoded(file, "usb.transfer_type == 3", "usb.urb_len"), ["1048576", "1048576"]);
+});
+
+Deno.test("tcpdump and tshark read on past large transfers of every kind", async () => {
+  using folder = scratchFolder();
+  const file = `${folder.path}/large.pcap`;
+  await using server = serve([sourceSinkDevice()]);
+  const device = await attach(server.address, "1-1", { capture: Deno.createSync(file).writable });
+  await device.setInterface(0, 1);
+  for (const size of [(256 << 10) - 512, 256 << 10, 1 << 20]) {
+    await device.write(0x02, pattern(size));
+    await device.read(0x81, size);
+  }
+  const packets = Array(1024).fill(512);
+  await device.submit({ endpoint: 0x04, packets, data: pattern(512 << 10) }).done;
+  await device.submit({ endpoint: 0x83, packets }).done;
+  await device.read(0x81, 512);
+  await device.close();
+  const lengths = await decoded(file, "usb", "usb.urb_len");
+  assert.deepEqual(lengths.slice(-6).map(Number), [...Array(4).fill(512 << 10), 512, 512]);
+  // From standard input, since tcpdump gives up root's right to the folder.
+  const counted = await succeed("tcpdump", ["--count", "-r", "-"], { input: Deno.readFileSync(file) });
+  assert.equal(counted, `${lengths.length} packets\n`);
 });
