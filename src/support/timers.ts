@@ -1,4 +1,5 @@
-import { setImmediate } from "node:timers";
+import { builtin } from "./builtin.ts";
+import { Queue } from "./queue.ts";
 
 /** A running timer, or none. Pass it to `clearTimeout`. */
 export type Timer = ReturnType<typeof setTimeout> | undefined;
@@ -10,7 +11,22 @@ export function startTimer(delay: number, callback: () => void): Timer {
 
 /** Calls back as soon as every promise continuation that is ready, however deeply nested, has run. */
 export function afterMicrotasks(callback: () => void): void {
-  setImmediate(callback);
+  immediate(callback);
+}
+
+// The global first: it spares a recent Deno the loading of `process`.
+const immediate = globalThis.setImmediate ?? builtin("node:timers")?.setImmediate ?? immediateByMessage();
+
+/** For a browser, where a timer of 0 ms takes 4, and in a hidden tab a second. */
+function immediateByMessage(): (callback: () => void) => void {
+  const callbacks = new Queue<() => void>();
+  let channel: MessageChannel | undefined;
+  return (callback) => {
+    channel ??= new MessageChannel();
+    channel.port1.onmessage ??= () => callbacks.shift()!();
+    callbacks.push(callback);
+    channel.port2.postMessage(null);
+  };
 }
 
 /** Waits for `delay`, or rejects with the signal's reason. */

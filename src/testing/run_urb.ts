@@ -1,6 +1,7 @@
 // Runs an accepted URB against a virtual device's handlers.
 import { concat, NO_BYTES, sum } from "../support/bytes.ts";
 import { checkBytes } from "../support/checks.ts";
+import { reportUncaught } from "../support/report_uncaught.ts";
 import { abortable } from "../support/timers.ts";
 import { Flag } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
@@ -35,7 +36,7 @@ export async function runUrb(port: Port, urb: Submitted, signal: AbortSignal): P
   } catch (error) {
     if (signal.aborted) throw error;
     // Anything but a stall is a bug in the device, which a test should hear of.
-    if (!(error instanceof Stall)) reportError(error);
+    if (!(error instanceof Stall)) reportUncaught(error);
     else if (endpoint) port.halted.add(endpoint.address);
     return failed(urb, error instanceof Stall ? Errno.stall : Errno.noAnswer);
   }

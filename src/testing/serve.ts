@@ -1,10 +1,9 @@
 import { checkSelector } from "../attach/selector.ts";
 import { concat, viewOf } from "../support/bytes.ts";
 import { checkInteger, invalid, quoted } from "../support/checks.ts";
-import { messageOf, UsbipError } from "../support/errors.ts";
 import { listed } from "../support/text.ts";
 import { serverName } from "../transport/server.ts";
-import { closeQuietly, readUpTo, writeAll } from "../transport/transport.ts";
+import { closeQuietly, readUpTo, type Transport, writeAll } from "../transport/transport.ts";
 import {
   BUS_ID_SIZE,
   decodeText,
@@ -16,6 +15,8 @@ import {
   VERSION,
 } from "../wire/operations.ts";
 import { encodeRecord } from "./describe.ts";
+import { listen, type Listener, type SocketAddress } from "./listen.ts";
+import { misplacedHandlers } from "./misplaced_handlers.ts";
 import { Port } from "./port.ts";
 import { Session } from "./session.ts";
 import type { VirtualDevice } from "./virtual_device.ts";
@@ -30,6 +31,11 @@ export interface ServeOptions {
 
 /** A running USB/IP server, from {@linkcode serve}. */
 export interface VirtualServer extends AsyncDisposable {
+  /**
+   * Resolves once it listens, or rejects with why it cannot. Under Node and Bun, await it before you read `address`,
+   * `hostname` or `port`. Deno listens at once, and there {@linkcode serve} itself throws if it cannot.
+   */
+  readonly ready: Promise<void>;
   /** `host:port`, to pass to `attach` or `listDevices`. */
   readonly address: string;
   /** The address that it listens on. */
@@ -57,6 +63,7 @@ export interface VirtualServer extends AsyncDisposable {
  * import assert from "node:assert/strict";
  *
  * await using server = serve([loopbackDevice(), serialDevice()]);
+ * await server.ready;
  * assert.equal((await listDevices(server.address)).length, 2);
  * ```
  */
@@ -65,23 +72,28 @@ export function serve(devices: Iterable<VirtualDevice>, options: ServeOptions = 
 }
 
 class Server implements VirtualServer {
-  readonly address: string;
-  readonly hostname: string;
-  readonly port: number;
+  readonly ready: Promise<void>;
+  declare readonly address: string;
+  declare readonly hostname: string;
+  declare readonly port: number;
   /** By bus id. */
   readonly #ports = new Map<string, Port>();
   readonly #sessions = new Map<Port, Session>();
-  readonly #clients = new Map<Deno.TcpConn, Promise<void>>();
-  readonly #listener: Deno.TcpListener;
-  readonly #accepting: Promise<void>;
+  readonly #clients = new Map<Transport, Promise<void>>();
+  readonly #listener: Listener;
   #plugs = 0;
 
   constructor(devices: Iterable<VirtualDevice>, { hostname = "127.0.0.1", port = 0 }: ServeOptions) {
     for (const device of devices) this.plug(device);
-    this.#listener = listen(hostname, checkInteger("The port", port, 0, 0xffff));
-    ({ hostname: this.hostname, port: this.port } = this.#listener.addr);
-    this.address = serverName(this);
-    this.#accepting = this.#accept();
+    checkInteger("The port", port, 0, 0xffff);
+    this.#listener = listen({ hostname, port }, (client) => this.#accept(client));
+    this.ready = this.#listener.ready;
+    // Its own properties, so that `{ ...server }` copies them.
+    Object.defineProperties(this, {
+      address: { enumerable: true, get: () => serverName(this.#bound) },
+      hostname: { enumerable: true, get: () => this.#bound.hostname },
+      port: { enumerable: true, get: () => this.#bound.port },
+    });
   }
 
   plug(device: VirtualDevice): string {
@@ -89,6 +101,7 @@ class Server implements VirtualServer {
     if (this.#ports.has(busId)) throw invalid(`The bus id ${busId} is taken.`);
     // Linux counts from 2 too, and never gives a replugged device its old number.
     this.#ports.set(busId, new Port(device, busId, 2 + this.#plugs++ % 0xfffe));
+    for (const mistake of misplacedHandlers(device)) console.warn(`Virtual device ${busId}: ${mistake}`);
     return busId;
   }
 
@@ -102,8 +115,7 @@ class Server implements VirtualServer {
   }
 
   async close(): Promise<void> {
-    closeQuietly(this.#listener);
-    await this.#accepting;
+    await this.#listener.close();
     for (const client of this.#clients.keys()) closeQuietly(client);
     await Promise.all(this.#clients.values());
   }
@@ -112,24 +124,26 @@ class Server implements VirtualServer {
     return this.close();
   }
 
+  get #bound(): SocketAddress {
+    if (this.#listener.bound) return this.#listener.bound;
+    throw invalid('The server does not listen yet. Put "await server.ready" before reading its address.');
+  }
+
   #freeBusId(): string {
     for (let number = 1;; number++) if (!this.#ports.has(`1-${number}`)) return `1-${number}`;
   }
 
-  async #accept(): Promise<void> {
-    for await (const client of this.#listener) {
-      // A client that vanishes during its request is no fault of the server's.
-      const served = this.#answer(client).catch(() => undefined).then((session) => session?.ended).finally(() => {
-        closeQuietly(client);
-        this.#clients.delete(client);
-      });
-      this.#clients.set(client, served);
-    }
+  #accept(client: Transport): void {
+    // A client that vanishes during its request is no fault of the server's.
+    const served = this.#answer(client).catch(() => undefined).then((session) => session?.ended).finally(() => {
+      closeQuietly(client);
+      this.#clients.delete(client);
+    });
+    this.#clients.set(client, served);
   }
 
   /** Closes without a word on anything but a request of this version, as Linux does. */
-  async #answer(client: Deno.TcpConn): Promise<Session | undefined> {
-    client.setNoDelay(true);
+  async #answer(client: Transport): Promise<Session | undefined> {
     const request = await readUpTo(client, OPERATION_SIZE);
     if (request.length < OPERATION_SIZE || viewOf(request).getUint16(0) !== VERSION) return;
     const code = viewOf(request).getUint16(2);
@@ -149,7 +163,7 @@ class Server implements VirtualServer {
     return concat([header, ...free.map((port) => encodeRecord(port.record))]);
   }
 
-  #startSession(port: Port, client: Deno.TcpConn): Session {
+  #startSession(port: Port, client: Transport): Session {
     const greeting = concat([
       encodeOperation(Operation.importReply),
       encodeRecord(port.record).subarray(0, RECORD_SIZE),
@@ -159,18 +173,5 @@ class Server implements VirtualServer {
     this.#sessions.set(port, session);
     session.ended.then(free, free);
     return session;
-  }
-}
-
-function listen(hostname: string, port: number): Deno.TcpListener {
-  try {
-    return Deno.listen({ hostname, port });
-  } catch (cause) {
-    if (cause instanceof Deno.errors.AddrInUse) {
-      throw new UsbipError("busy", `Cannot listen on ${hostname}:${port}: the port is in use. Choose another.`, {
-        cause,
-      });
-    }
-    throw new UsbipError("invalid", `Cannot listen on ${hostname}:${port}: ${messageOf(cause)}`, { cause });
   }
 }

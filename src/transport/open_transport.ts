@@ -1,7 +1,8 @@
 import { invalid, quoted } from "../support/checks.ts";
 import { messageOf, UsbipError } from "../support/errors.ts";
 import { abortable } from "../support/timers.ts";
-import { parseAddress, type Server, serverName, type TransportOpener } from "./server.ts";
+import { hostAndPort, parseAddress, type Server, serverName, type TransportOpener } from "./server.ts";
+import { openTcp, socketFailure } from "./tcp.ts";
 import { closeQuietly, fromStreams, type Transport } from "./transport.ts";
 
 /** Connects to `server`. An error's message is a reason, for the caller to put in context. */
@@ -26,31 +27,26 @@ async function openOwn(open: TransportOpener, signal: AbortSignal): Promise<Tran
   throw invalid(`the function gave ${quoted(opened)}, not { read, write, close } or { readable, writable }.`);
 }
 
+/** TLS and WebSockets are loaded on demand, for the sake of the start-up time of programs that use neither. */
 async function openNetwork(server: Exclude<Server, TransportOpener>, signal: AbortSignal): Promise<Transport> {
-  const { hostname, port, tls } = parseAddress(server);
-  if (tls) {
-    // Loaded on demand: it would double the start-up time of programs that do not use it.
-    const { openTls } = await import("./tls.ts");
-    return await openTls({ hostname, port }, tls === true ? {} : tls, signal);
+  const address = parseAddress(server);
+  const { hostname, port, tls, webSocketPath } = address;
+  if (webSocketPath !== undefined) {
+    const { openWebSocket } = await import("./web_socket.ts");
+    return await openWebSocket(serverName(address) + webSocketPath, signal);
   }
-  const connection = await Deno.connect({ hostname, port, signal });
-  try {
-    connection.setNoDelay(true);
-  } catch {
-    // The peer has reset the connection already, which the first read will report.
-  }
-  return connection;
+  if (!tls) return await openTcp(hostname, port, signal);
+  const { openTls } = await import("./tls.ts");
+  return await openTls(hostname, port, tls === true ? {} : tls, signal);
 }
 
 function explain(cause: unknown, server: Server): UsbipError {
-  // The errors of node:tls have codes where Deno's have classes. Its name look-up fails with EPERM where not permitted.
-  const code = (cause as { code?: string } | undefined)?.code;
-  if ((cause instanceof Deno.errors.NotCapable || code === "EPERM") && typeof server !== "function") {
-    return new UsbipError("invalid", `Deno may not connect there. Run with --allow-net=${serverName(server)}.`, {
-      cause,
-    });
+  const failure = socketFailure(cause);
+  if (failure === "not permitted" && typeof server !== "function") {
+    const flag = `--allow-net=${hostAndPort(parseAddress(server))}`;
+    return new UsbipError("invalid", `Deno may not connect there. Run with ${flag}.`, { cause });
   }
-  const reason = cause instanceof Deno.errors.ConnectionRefused || code === "ECONNREFUSED"
+  const reason = failure === "refused"
     ? `the connection was refused. Check the port, and that the server runs ("usbipd -D").`
     : `the server cannot be reached (${messageOf(cause)}). Check the address and the network.`;
   return new UsbipError("unreachable", reason, { cause });

@@ -25,6 +25,31 @@ Deno.test("a device that cannot be described is refused by name", () => {
   assert.throws(() => serve([{ ...withEndpoint({}), vendorId: -1 }]), /vendorId must be/);
 });
 
+Deno.test("a handler that can never be called gets a warning, and no other does", async () => {
+  const warningsFor = async (device: VirtualDevice) => {
+    const [warn, warnings] = [console.warn, [] as string[]];
+    console.warn = (message) => warnings.push(message);
+    try {
+      await serve([device]).close();
+    } finally {
+      console.warn = warn;
+    }
+    return warnings.join("\n");
+  };
+  const [read, write] = [() => new Uint8Array(), () => {}];
+  assert.match(
+    await warningsFor(withEndpoint({ write })),
+    /^Virtual device 1-1: .*0x81 is IN.*write\(\) is never.*0x01\.$/,
+  );
+  assert.match(await warningsFor(withEndpoint({ address: 2, read })), /0x02 is OUT.*read\(\) is never.*0x82\.$/);
+  assert.match(await warningsFor(withEndpoint({ onRead: read } as never)), /named read\(\)\. onRead\(\) is never/);
+  const otherConfigurations = [withEndpoint({ read, write }).interfaces];
+  assert.match(await warningsFor({ ...withEndpoint({}), otherConfigurations }), /write\(\) is never/);
+  for (const device of [withEndpoint({}), withEndpoint({ read }), loopbackDevice()]) {
+    assert.equal(await warningsFor(device), "");
+  }
+});
+
 Deno.test("a handler's Stall halts its endpoint until the client clears it", async () => {
   let calls = 0;
   await using server = serve([

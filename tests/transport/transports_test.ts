@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { createPrivateKey } from "node:crypto";
 import { Anchor, attach, listDevices, type Server, type TlsOptions } from "../../mod.ts";
 import { loopbackDevice, serve } from "../../src/testing/mod.ts";
 import { fence, noise, queueReads, statuses } from "../support/data.ts";
@@ -80,16 +81,35 @@ Deno.test("PEM is taken with any line ends, and a damaged or mismatched one is r
     assert.equal((await list(tls)).length, 1);
   }
   const [cert, key] = [pem("client.pem"), pem("client.key")];
+  const encrypted = (type: "pkcs8" | "sec1") =>
+    createPrivateKey(key).export({ type, format: "pem", cipher: "aes-128-cbc", passphrase: "secret" });
   for (
     const [tls, message] of [
       [{ caCerts: [caCerts[0].slice(0, 200)] }, /authority cannot be used/],
       [{ caCerts: [caCerts[0].replace("MII", "M!I")] }, /authority cannot be used/],
       [{ caCerts: ["ca.pem"] }, /authority.*no certificate/],
       [{ caCerts, cert: key, key: cert }, /client certificate.*no certificate/],
-      [{ caCerts, cert, key: cert }, /client key cannot be used/],
+      [{ caCerts, cert, key: cert }, /client key.*no private key/],
+      [{ caCerts, cert, key: key.slice(0, 100) }, /client key cannot be used/],
+      [{ caCerts, cert, key: encrypted("pkcs8") }, /key has a passphrase/],
+      [{ caCerts, cert, key: cert + encrypted("sec1") }, /key has a passphrase/],
       [{ caCerts, cert, key: pem("server.key") }, /client key.*another certificate/],
     ] as const
   ) await assert.rejects(list(tls), { code: "invalid", message });
+});
+
+Deno.test("one PEM text serves as certificate and key, in any order and among other things", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using proxy = await tlsProxy(server.port, { requestCert: true });
+  const [ca, cert, key] = [pem("ca.pem"), pem("client.pem"), pem("client.key")];
+  const traditional = createPrivateKey(key).export({ type: "sec1", format: "pem" });
+  const curve = "-----BEGIN EC PARAMETERS-----\nBggqhkjOPQMBBw==\n-----END EC PARAMETERS-----\n";
+  const notes = "Bag Attributes\n    friendlyName: ENCRYPTED lab-client\n";
+  for (const parts of [[cert, key], [key, cert], [ca, key, cert], [curve, traditional, notes, cert, ca]]) {
+    const both = parts.join("");
+    const tls = { caCerts: [both + ca], cert: both, key: both };
+    assert.equal((await listDevices({ hostname: "localhost", port: proxy.port, tls })).length, 1);
+  }
 });
 
 Deno.test("a transport of one's own may be a connection, or a pair of streams", async () => {

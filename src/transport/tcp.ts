@@ -1,0 +1,49 @@
+// Deno's own sockets where they exist, since its node:net is slower and asks for wider permissions. Elsewhere node:net.
+import { builtin } from "../support/builtin.ts";
+import { invalid } from "../support/checks.ts";
+import { opened, SocketTransport } from "./socket_transport.ts";
+import type { Transport } from "./transport.ts";
+
+/** As much as a connection reads at once. */
+const READ_SIZE = 112 << 10;
+
+/** Every socket reads into this, and copies out at once. Left to itself, Node allocates for each read. */
+let readBuffer: Uint8Array | undefined;
+
+export async function openTcp(hostname: string, port: number, signal: AbortSignal): Promise<Transport> {
+  if (typeof Deno !== "undefined") return withNoDelay(await Deno.connect({ hostname, port, signal }));
+  const buffer = readBuffer ??= new Uint8Array(READ_SIZE);
+  const callback = (size: number): boolean => {
+    transport.receive(buffer.subarray(0, size));
+    return true;
+  };
+  const socket = net().connect({ host: hostname, port, onread: { buffer, callback } });
+  const transport = new SocketTransport(socket);
+  await opened(socket, "connect", signal);
+  return transport;
+}
+
+/** Throws `"invalid"` in a browser. */
+export function net(): typeof import("node:net") {
+  const module = builtin("node:net");
+  if (module) return module;
+  throw invalid("there is no TCP here, as in a browser. Give the ws:// or wss:// address of a WebSocket proxy.");
+}
+
+export function withNoDelay(connection: Deno.TcpConn): Transport {
+  try {
+    connection.setNoDelay(true);
+  } catch {
+    // The peer has reset the connection already, which the first read will report.
+  }
+  return connection;
+}
+
+/** The usual failures of a socket. Deno's errors have names where Node's have codes. */
+export function socketFailure(error: unknown): "refused" | "in use" | "not permitted" | undefined {
+  const { name, code } = (error ?? {}) as { name?: string; code?: string };
+  if (name === "ConnectionRefused" || code === "ECONNREFUSED") return "refused";
+  if (name === "AddrInUse" || code === "EADDRINUSE") return "in use";
+  // The name look-up of Deno's node:tls fails with EPERM where it is not permitted.
+  if (typeof Deno !== "undefined" && (name === "NotCapable" || code === "EPERM")) return "not permitted";
+}
