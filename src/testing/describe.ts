@@ -34,11 +34,11 @@ export function describe(device: VirtualDevice): Description {
   });
   const bytes = descriptor(
     DescriptorType.device,
-    word(isSuperSpeed(speed) ? 0x0300 : 0x0200),
+    word(checkInteger("usbVersion", device.usbVersion ?? (isSuperSpeed(speed) ? 0x0300 : 0x0200), 0, 0xffff)),
     [deviceClass, deviceSubclass, deviceProtocol, isSuperSpeed(speed) ? 9 : speed === "low" ? 8 : 64],
     word(checkInteger("vendorId", device.vendorId, 0, 0xffff)),
     word(checkInteger("productId", device.productId, 0, 0xffff)),
-    word(0x0100),
+    word(checkInteger("deviceVersion", device.deviceVersion ?? 0x0100, 0, 0xffff)),
     names,
     configurations.length,
   );

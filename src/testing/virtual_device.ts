@@ -32,6 +32,10 @@ export interface VirtualDevice {
   vendorId: number;
   /** idProduct. */
   productId: number;
+  /** bcdDevice; 0x0100 by default. */
+  deviceVersion?: number;
+  /** bcdUSB; by default 0x0200, or 0x0300 at SuperSpeed. */
+  usbVersion?: number;
   /** The first free one of `1-1`, `1-2`… by default. */
   busId?: string;
   /** `"high"` by default. */

@@ -1,5 +1,5 @@
-import { viewOf } from "../../support/bytes.ts";
 import { checkInteger, checkOneOf } from "../../support/checks.ts";
+import { PARITIES, STOP_BITS } from "../../usb/cdc.ts";
 
 /** How a port frames its characters. */
 export interface LineCoding {
@@ -14,16 +14,20 @@ export interface LineCoding {
 }
 
 export const DATA_BITS = [5, 6, 7, 8, 16] as const;
-/** These two are in the order of their codes. */
-export const STOP_BITS = [1, 1.5, 2] as const;
-export const PARITIES = ["none", "odd", "even", "mark", "space"] as const;
+export { PARITIES, STOP_BITS };
 
-/** The data of SET_LINE_CODING. */
-export function encodeLineCoding({ baudRate, dataBits = 8, stopBits = 1, parity = "none" }: LineCoding): Uint8Array {
-  const bytes = new Uint8Array(7);
-  viewOf(bytes).setUint32(0, checkInteger("baudRate", baudRate, 1, 0xffff_ffff), true);
-  bytes[4] = STOP_BITS.indexOf(checkOneOf("stopBits", stopBits, STOP_BITS));
-  bytes[5] = PARITIES.indexOf(checkOneOf("parity", parity, PARITIES));
-  bytes[6] = checkOneOf("dataBits", dataBits, DATA_BITS);
-  return bytes;
+/** Fills in the defaults, and throws for what no port could do. */
+export function checkLineCoding(coding: LineCoding): Required<LineCoding> {
+  const { baudRate, dataBits = 8, stopBits = 1, parity = "none" } = coding ?? {};
+  return Object.freeze({
+    baudRate: checkInteger("baudRate", baudRate, 1, 0xffff_ffff),
+    dataBits: checkOneOf("dataBits", dataBits, DATA_BITS),
+    stopBits: checkOneOf("stopBits", stopBits, STOP_BITS),
+    parity: checkOneOf("parity", parity, PARITIES),
+  });
+}
+
+/** The most characters that the line carries in a millisecond. */
+export function bytesPerMillisecond({ baudRate, dataBits, stopBits, parity }: Required<LineCoding>): number {
+  return baudRate / (1 + dataBits + (parity === "none" ? 0 : 1) + stopBits) / 1000;
 }

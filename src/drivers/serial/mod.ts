@@ -1,8 +1,11 @@
 /**
- * CDC-ACM serial ports over USB/IP, with the option and signal names of Web Serial. Start with {@linkcode openSerial}.
+ * Serial ports over USB/IP, with the option and signal names of Web Serial. Start with {@linkcode openSerial}.
  *
  * @module
  */
+export { type DescribedDevice, findSerialPorts, type FoundSerialPort, type SerialDriver } from "./find_ports.ts";
 export type { LineCoding } from "./line_coding.ts";
-export type { SerialInputSignals } from "./modem_state.ts";
-export { openSerial, type SerialOptions, type SerialOutputSignals, type SerialPort } from "./open_serial.ts";
+export { LineError, type LineErrorKind } from "./line_error.ts";
+export { openSerial } from "./open_serial.ts";
+export type { FlowControl, SerialOptions, SerialPort, WaitOptions } from "./serial_port.ts";
+export type { SerialInputSignals, SerialOutputSignals } from "./signals.ts";

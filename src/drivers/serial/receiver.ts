@@ -1,32 +1,147 @@
-/** A port's readable stream. The port can end it even while a reader holds its lock. */
-export class Receiver {
-  readonly stream: ReadableStream<Uint8Array>;
-  /** Whether the stream's user has cancelled it, or has been told of its failure. */
-  finished = false;
-  readonly #source: ReadableStreamDefaultReader<Uint8Array>;
-  #stopping: Promise<void> | undefined;
+import type { Device, EndpointDescriptor } from "../../../mod.ts";
+import { Queue } from "../../support/queue.ts";
+import { pause } from "../../support/timers.ts";
+import { LineError, type LineErrorKind } from "./line_error.ts";
+import { PacketReader } from "./packet_reader.ts";
+import type { ReadAhead } from "./read_ahead.ts";
 
-  constructor(source: ReadableStream<Uint8Array>) {
-    this.#source = source.getReader();
-    this.stream = new ReadableStream({
-      pull: async (controller) => {
-        const { done, value } = await this.#source.read().catch((error) => {
-          this.finished = true;
-          throw error;
-        });
-        if (done) controller.close();
-        else controller.enqueue(value);
-      },
-      cancel: async () => {
-        await this.stop();
-        this.finished = true;
-      },
+/**
+ * Milliseconds before a stream ends that had nothing to wait for. Otherwise `while (port.readable)` would go round in
+ * microtasks for ever, and no timer would run.
+ */
+const END_DELAY = 10;
+/** What a line error counts as among the bytes held, so that those are bounded too. */
+const ERROR_SIZE = 16;
+
+/** What has been received, and the streams that give it out, one after another. */
+export class Receiver {
+  readonly #device: Device;
+  readonly #endpoint: EndpointDescriptor;
+  readonly #readAhead: ReadAhead;
+  readonly #decode: (packet: Uint8Array) => void;
+  readonly #items = new Queue<Uint8Array | LineErrorKind>();
+  #held = 0;
+  #reader: PacketReader | undefined;
+  /** Why the reader gave up. It is thrown once all that came before has been read. */
+  #failure: { error: unknown } | undefined;
+  #stream: ReadableStream<Uint8Array> | undefined;
+  #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
+  #wake: (() => void) | undefined;
+  /** While this is above 0, what arrives is dropped. */
+  #discarding = 0;
+  #closed = false;
+
+  /** `decode` gets each packet, and calls `push` with what it holds. */
+  constructor(
+    device: Device,
+    endpoint: EndpointDescriptor,
+    readAhead: ReadAhead,
+    decode: (packet: Uint8Array) => void,
+  ) {
+    this.#device = device;
+    this.#endpoint = endpoint;
+    this.#readAhead = readAhead;
+    this.#decode = decode;
+  }
+
+  /** The current stream, or a fresh one if that has ended. */
+  get stream(): ReadableStream<Uint8Array> {
+    if (this.#stream) return this.#stream;
+    this.read();
+    return this.#stream = new ReadableStream({
+      start: (controller) => void (this.#controller = controller),
+      pull: (controller) => this.#pull(controller),
+      cancel: () => this.#cancel(),
     }, { highWaterMark: 0 });
   }
 
-  /** Resolves when I/O has ceased. A reader then sees the end of the stream. */
-  stop(): Promise<void> {
-    // A source that has failed has stopped already, and its reader is told why.
-    return this.#stopping ??= this.#source.cancel().catch(() => {});
+  /** Starts to read, unless it has. */
+  read(): void {
+    if (this.#closed) return;
+    this.#reader ??= new PacketReader(this.#device, this.#endpoint, {
+      depth: () => this.#readAhead.depth(this.#held),
+      packet: (packet) => {
+        this.#readAhead.count(packet.length);
+        this.#decode(packet);
+      },
+      failed: (error) => {
+        this.#failure = { error };
+        this.#wake?.();
+      },
+    });
+    this.#reader.fill();
   }
+
+  /** Submits reads if more are needed now. */
+  readMore(): void {
+    this.#reader?.fill();
+  }
+
+  push(item: Uint8Array | LineErrorKind): void {
+    if (this.#discarding > 0 || this.#closed || item.length === 0) return;
+    this.#items.push(item);
+    this.#held += sizeOf(item);
+    this.#wake?.();
+  }
+
+  /** Drops what is held, and what arrives until `work` has ended. */
+  async discardDuring(work: () => Promise<void> | undefined): Promise<void> {
+    this.#items.takeAll();
+    this.#held = 0;
+    this.#discarding++;
+    try {
+      await work();
+    } finally {
+      this.#discarding--;
+      this.readMore();
+    }
+  }
+
+  /** Resolves when I/O has ceased. A reader sees the end of its stream, even while it holds the lock. */
+  async close(): Promise<void> {
+    this.#closed = true;
+    await this.discardDuring(() => this.#reader?.stop());
+    this.#controller?.close();
+    this.#retireStream();
+  }
+
+  async #pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
+    const isCurrent = (): boolean => this.#controller === controller;
+    if (this.#items.size === 0 && (this.#failure || this.#closed)) await pause(END_DELAY);
+    while (isCurrent() && this.#items.size === 0 && !this.#failure && !this.#closed) {
+      await new Promise<void>((resolve) => this.#wake = resolve);
+    }
+    if (!isCurrent()) return;
+    const item = this.#take();
+    if (item instanceof Uint8Array) return controller.enqueue(item);
+    this.#retireStream();
+    if (item) return controller.error(new LineError(item));
+    if (this.#closed) return controller.close();
+    controller.error(this.#failure!.error);
+    this.#reader = this.#failure = undefined;
+  }
+
+  #take(): Uint8Array | LineErrorKind | undefined {
+    const item = this.#items.shift();
+    if (item) this.#held -= sizeOf(item);
+    this.readMore();
+    return item;
+  }
+
+  async #cancel(): Promise<void> {
+    // The stream stays the port's until its reads have gone, so that those of the next cannot be mixed up with them.
+    this.#controller = undefined;
+    await this.discardDuring(() => this.#reader?.stop());
+    this.#reader = this.#failure = undefined;
+    this.#retireStream();
+  }
+
+  #retireStream(): void {
+    this.#stream = this.#controller = undefined;
+    this.#wake?.();
+  }
+}
+
+function sizeOf(item: Uint8Array | LineErrorKind): number {
+  return typeof item === "string" ? ERROR_SIZE : item.length;
 }

@@ -1,77 +1,100 @@
-import { NO_BYTES } from "../../support/bytes.ts";
+import { type Device, UsbipError } from "../../../mod.ts";
 import { checkBytes } from "../../support/checks.ts";
-import { hasCode, UsbipError } from "../../support/errors.ts";
-import { abortable, afterMicrotasks, withDeadline } from "../../support/timers.ts";
+import { afterMicrotasks } from "../../support/timers.ts";
+import { WriteQueue, type WriteShape } from "./write_queue.ts";
 
-const FLUSH_TIME = 5000;
-
-/** A port's writable stream. The port can flush and end it even while a writer holds its lock. */
+/** The streams that take data for the device, one after another. The port can flush or end one that is locked. */
 export class Transmitter {
-  readonly stream: WritableStream<Uint8Array>;
-  /** Whether the stream's user has closed or aborted it, or has been told of its failure. */
-  finished = false;
-  readonly #sink: WritableStreamDefaultWriter<Uint8Array>;
-  readonly #packetSize: number;
-  #controller!: WritableStreamDefaultController;
+  readonly #device: Device;
+  readonly #shape: WriteShape;
+  #queue: WriteQueue;
+  #stream: WritableStream<Uint8Array> | undefined;
+  #controller: WritableStreamDefaultController | undefined;
   #writing: Promise<void> | undefined;
+  /** Why nothing more can be written. */
+  #ended: Error | undefined;
 
-  constructor(sink: WritableStream<Uint8Array>, packetSize: number) {
-    this.#sink = sink.getWriter();
-    this.#packetSize = packetSize;
-    const finish = (work: Promise<void>): Promise<void> => work.finally(() => this.finished = true);
-    this.stream = new WritableStream({
+  constructor(device: Device, shape: WriteShape) {
+    this.#device = device;
+    this.#shape = shape;
+    this.#queue = new WriteQueue(device, shape);
+  }
+
+  /** The current stream, or a fresh one if that has ended. */
+  get stream(): WritableStream<Uint8Array> {
+    if (this.#stream) return this.#stream;
+    if (this.#ended) return failingStream(this.#ended);
+    return this.#stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
-        // Any other failure waits for the next write or the close, since it means that data was lost.
-        this.#sink.closed.catch((error) => hasCode(error, "closed") && controller.error(error));
         // At the signal, since `abort` is not called until a stuck write has ended.
-        controller.signal.addEventListener("abort", () => this.#sink.abort(controller.signal.reason).catch(() => {}));
+        controller.signal.addEventListener("abort", () => this.#controller === controller && this.#queue.stop());
       },
       write: (chunk) => this.#writing = this.#write(chunk).finally(() => this.#writing = undefined),
-      close: () => finish(this.#sink.close()),
-      abort: (reason) => finish(this.#sink.abort(reason)),
+      close: () => this.#queue.flush().finally(() => this.#retireStream()),
+      abort: () => this.#retireStream(),
     });
   }
 
-  /** Sends what has been written, and fails later writes with `reason`. Rejects if some of it was lost. */
-  async stop(reason: Error): Promise<void> {
-    try {
-      await withDeadline({ timeout: FLUSH_TIME, expired: unsent }, (signal) => abortable(this.#flush(), signal));
-    } finally {
-      this.#controller.error(reason);
-      await this.#sink.abort(reason).catch(() => {});
-    }
+  /** Resolves once the device has taken all that has been written. Rejects if some was lost, and no write has said so. */
+  async flush(): Promise<void> {
+    await this.#takeWrites();
+    await this.#queue.flush();
+  }
+
+  /** Drops all that has been written and that the device has not taken. The stream stays open. */
+  async discard(): Promise<void> {
+    const queue = this.#queue;
+    await queue.stop();
+    await this.#takeWrites().catch(() => {});
+    if (this.#queue === queue && !queue.failure) this.#queue = new WriteQueue(this.#device, this.#shape);
+  }
+
+  /** Fails the stream, and all later ones. Resolves when I/O has ceased. */
+  async close(reason: Error): Promise<void> {
+    this.#ended = reason;
+    await this.#queue.stop({ error: reason });
+    this.#controller?.error(reason);
+    this.#stream = undefined;
+  }
+
+  /** Tells a writer that is idle. One with data in flight hears from that. */
+  onDeviceClosed(cause: UsbipError | undefined): void {
+    const message = cause?.message ?? `${this.#device.info.busId} is closed.`;
+    this.#ended ??= new UsbipError("closed", message, cause && { cause });
+    this.#queue.flush().then(() => this.#ended, (error) => error).then((error) => {
+      this.#controller?.error(error);
+      this.#stream = undefined;
+    });
   }
 
   async #write(chunk: Uint8Array): Promise<void> {
     try {
-      if (checkBytes("A chunk", chunk).length === 0) return;
-      await this.#sink.write(chunk);
-      // A device may hold whole packets back until a short one ends the transfer.
-      if (chunk.length % this.#packetSize === 0) await this.#sink.write(NO_BYTES);
+      if (checkBytes("A chunk", chunk).length > 0) await this.#queue.add(chunk);
     } catch (error) {
-      await this.#sink.abort(error).catch(() => {});
-      this.finished = true;
+      // What came before a bad chunk is still sent.
+      await this.#queue.flush().catch(() => {});
+      await this.#retireStream();
       throw error;
     }
   }
 
-  async #flush(): Promise<void> {
-    // A writer's queue cannot be seen. It is empty when no write follows the last one.
+  /** A writer's own queue cannot be seen. It is empty when no write follows the last one. */
+  async #takeWrites(): Promise<void> {
     do {
       await this.#writing;
       await new Promise<void>(afterMicrotasks);
     } while (this.#writing);
-    if (this.finished) return;
-    // Closing fails if the user has begun to close too; `closed` has the outcome either way.
-    await this.#sink.close().catch(() => this.#sink.closed).catch((error) => {
-      // The device left with nothing in flight, so nothing was lost.
-      if (!hasCode(error, "closed")) throw error;
-    });
+  }
+
+  async #retireStream(): Promise<void> {
+    await this.#queue.stop();
+    this.#queue = new WriteQueue(this.#device, this.#shape);
+    this.#stream = this.#controller = undefined;
   }
 }
 
-function unsent(): UsbipError {
-  const advice = "To wait for longer, close the writable stream before the port.";
-  return new UsbipError("timeout", `The port closed with data still unsent after ${FLUSH_TIME} ms. ${advice}`);
+/** Not at once, so that timers still run beside a loop that tries again. */
+function failingStream(error: Error): WritableStream<Uint8Array> {
+  return new WritableStream({ start: () => new Promise<void>(afterMicrotasks).then(() => Promise.reject(error)) });
 }

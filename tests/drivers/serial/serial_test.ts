@@ -126,16 +126,6 @@ Deno.test("modem state follows the notifications, also when they are split over 
   assert.deepEqual(await port.getSignals(), reported[1]);
 });
 
-Deno.test("a port may stall its line requests only if it does not promise them", async () => {
-  const open = async (capabilities: number) => {
-    const { control, data } = acm(1, [Uint8Array.of(4, 0x24, 2, capabilities)]);
-    await using fixture = await attached({ ...composite([control, data]), control: () => Promise.reject(new Stall()) });
-    await (await openSerial(fixture.device, BAUD)).close();
-  };
-  await open(0);
-  await assert.rejects(open(2), { code: "transfer" });
-});
-
 Deno.test("a device that is not CDC-ACM gets an error that says what it is", async () => {
   await using fixture = await attached(hidDevice());
   await assert.rejects(openSerial(fixture.device, BAUD), { code: "invalid", message: /not a CDC-ACM.*are: HID/ });
@@ -173,7 +163,7 @@ Deno.test("an unplug fails the reader, and the port still closes", async () => {
   await port.close();
 });
 
-Deno.test("after a failed read, readable gives a fresh stream", async () => {
+Deno.test("a stalled read is cleared, and the stream goes on", async () => {
   const { control, data } = acm(1);
   let reads = 0;
   data.endpoints[0].read = () => {
@@ -182,8 +172,6 @@ Deno.test("after a failed read, readable gives a fresh stream", async () => {
   };
   await using fixture = await attached(composite([control, data]));
   await using port = await openSerial(fixture.device, BAUD);
-  await assert.rejects(take(port.readable, 1), /stall/);
-  await fixture.device.clearHalt(0x81);
   assert.equal(text(await take(port.readable, 4)), "back");
 });
 

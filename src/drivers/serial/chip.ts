@@ -1,0 +1,93 @@
+// What the generic port asks of a chip. A chip only encodes and decodes: the port queues, recovers and stops.
+import type {
+  AlternateDescriptor,
+  ConfigurationDescriptor,
+  Device,
+  DeviceDescriptor,
+  EndpointDescriptor,
+  Setup,
+} from "../../../mod.ts";
+import type { LineCoding } from "./line_coding.ts";
+import type { LineErrorKind } from "./line_error.ts";
+import type { Lines, SerialInputSignals } from "./signals.ts";
+
+/** A control request. One that is IN has a `length`. */
+export interface Request extends Setup {
+  readonly data?: Uint8Array;
+  readonly length?: number;
+}
+
+/** Makes a request, and gives what it read. */
+export type Ask = (request: Request) => Promise<Uint8Array>;
+
+/** The interfaces and endpoints of one port. */
+export interface PortLayout {
+  /** The interface that requests go to. */
+  readonly control: AlternateDescriptor;
+  readonly data: AlternateDescriptor;
+  readonly input: EndpointDescriptor;
+  readonly output: EndpointDescriptor;
+  readonly notifications?: EndpointDescriptor;
+}
+
+/** Takes what a chip finds in its packets, in order. */
+export interface Listener {
+  /** `bytes` goes to the user, so it shares its buffer with nothing. */
+  data(bytes: Uint8Array): void;
+  error(kind: LineErrorKind): void;
+  signals(signals: SerialInputSignals): void;
+}
+
+/** What a driver is told of the port that is being opened. */
+export interface Probe {
+  readonly device: Device;
+  readonly layout: PortLayout;
+  readonly ask: Ask;
+  /** Whether the user has asked for parity, and to hear of errors. */
+  readonly checksParity: boolean;
+}
+
+/** A family of chips. */
+export interface Driver {
+  ports(configuration: ConfigurationDescriptor, descriptor: DeviceDescriptor): PortLayout[];
+  /** Finds out which chip it is, and changes nothing. */
+  probe(probe: Probe): Chip | Promise<Chip>;
+}
+
+/**
+ * One port of one chip. An operation gives its requests as data, so that all go out in one round trip and those of two
+ * calls cannot mingle. It throws for what the chip cannot do. One that is left out, the chip does not have.
+ */
+export interface Chip {
+  /** For messages. */
+  readonly name: string;
+  /** The bytes that its UART holds in each direction. Left out if there may be no UART, and the rate mean nothing. */
+  readonly fifo?: { readonly input: number; readonly output: number };
+  /** Bytes at the start of each packet that are not data. */
+  readonly headerSize?: number;
+  /** Whether it may hold whole packets back until a short one ends the transfer. */
+  readonly needsShortPacket?: boolean;
+  /** Whether it may refuse its line coding and its lines, and carry data all the same. */
+  readonly mayRefuseSettings?: boolean;
+  /** The input lines until it reports them. All are low by default. */
+  readonly initialSignals?: SerialInputSignals;
+
+  open?(): Request[];
+  close?(): Request[];
+  setLineCoding(coding: Required<LineCoding>): Request[];
+  setLines(lines: Lines, hardwareFlow: boolean): Request[];
+  setBreak(on: boolean): Request[];
+  setFlowControl?(hardwareFlow: boolean, lines: Lines): Request[];
+  purge?(direction: "input" | "output"): Request[];
+
+  /** Decodes a packet of the data endpoint. Without it, packets are plain data. */
+  onPacket?(packet: Uint8Array, listener: Listener): void;
+  /** Decodes a packet of the interrupt endpoint. */
+  onNotification?(packet: Uint8Array, listener: Listener): void;
+
+  readSignals?(ask: Ask): Promise<SerialInputSignals>;
+  /** Asks for what the chip does not report unasked. It is called only if the user listens. */
+  poll?(ask: Ask, listener: Listener): Promise<void>;
+  /** Whether written data has yet to leave the UART. */
+  isSending?(ask: Ask): Promise<boolean>;
+}

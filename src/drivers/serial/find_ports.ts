@@ -1,0 +1,66 @@
+import type { ConfigurationDescriptor, Device, DeviceDescriptor } from "../../../mod.ts";
+import { checkInteger, checkOneOf, checkOptions, invalid } from "../../support/checks.ts";
+import { listed, usbId } from "../../support/text.ts";
+import { classNames } from "../../usb/class_names.ts";
+import { defaultAlternate } from "../../usb/descriptors.ts";
+import type { Driver, PortLayout } from "./chip.ts";
+import { acm } from "./chips/acm.ts";
+
+/** The protocols that a port can speak. */
+export type SerialDriver = "acm";
+
+export const DRIVERS: Readonly<Record<SerialDriver, Driver>> = { acm };
+export const DRIVER_NAMES = Object.keys(DRIVERS) as readonly SerialDriver[];
+
+/** The descriptors that tell which ports a device has. A `Device` will do. */
+export interface DescribedDevice {
+  /** The device descriptor. */
+  readonly descriptor: DeviceDescriptor;
+  /** The configuration to look in. Without one there are no ports. */
+  readonly configuration: ConfigurationDescriptor | undefined;
+}
+
+/** A port that `openSerial` can open. */
+export interface FoundSerialPort {
+  /** Its number, for the option `port`. */
+  readonly port: number;
+  /** The protocol that it speaks. */
+  readonly driver: SerialDriver;
+  /** The numbers of the interfaces that it uses. */
+  readonly interfaces: readonly number[];
+}
+
+interface Port {
+  readonly driver: SerialDriver;
+  readonly layout: PortLayout;
+}
+
+/** Lists a device's serial ports from its ids and descriptors, and sends it nothing. `driver` is as for `openSerial`. */
+export function findSerialPorts(device: DescribedDevice, options: { driver?: SerialDriver } = {}): FoundSerialPort[] {
+  return portsOf(device, checkOptions(options).driver).map(({ driver, layout }, port) => (
+    { port, driver, interfaces: [...new Set([layout.control.number, layout.data.number])] }
+  ));
+}
+
+/** Throws, saying what the device is, unless it has such a port in its active configuration. */
+export function findPort(device: Device, index: number, driver?: SerialDriver): Port {
+  const ports = portsOf(device, driver);
+  if (ports[checkInteger("port", index, 0, 0xff)]) return ports[index];
+  if (ports.length > 0) {
+    throw invalid(`${device.info.busId} has no serial port ${index} (it has port ${listed([...ports.keys()])}).`);
+  }
+  throw invalid(`${device.info.busId} (${usbId(device.descriptor)}) ${explainAbsence(device, driver)}`);
+}
+
+function portsOf({ descriptor, configuration }: DescribedDevice, chosen?: SerialDriver): Port[] {
+  const driver = chosen === undefined ? "acm" : checkOneOf("driver", chosen, DRIVER_NAMES);
+  return configuration ? DRIVERS[driver].ports(configuration, descriptor).map((layout) => ({ driver, layout })) : [];
+}
+
+function explainAbsence(device: Device, driver?: SerialDriver): string {
+  const { configurations, configuration = configurations[0], descriptor } = device;
+  const other = configurations.find((configuration) => portsOf({ descriptor, configuration }, driver).length > 0);
+  if (other) return `has a serial port in configuration ${other.value}, which is not active. Select it first.`;
+  const classes = listed(classNames(configuration?.interfaces.map(defaultAlternate) ?? []));
+  return `is not a CDC-ACM serial port. Its interface classes are: ${classes}.`;
+}

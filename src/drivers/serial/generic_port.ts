@@ -1,0 +1,267 @@
+import { type Device, UsbipError } from "../../../mod.ts";
+import { checkDuration, checkOneOf, checkOptions, checkSignal, invalid } from "../../support/checks.ts";
+import { hasStatus } from "../../support/errors.ts";
+import { abortable, pause, withDeadline } from "../../support/timers.ts";
+import type { Chip, PortLayout, Request } from "./chip.ts";
+import type { ControlPipe } from "./control_pipe.ts";
+import type { SerialDriver } from "./find_ports.ts";
+import { bytesPerMillisecond, checkLineCoding, type LineCoding } from "./line_coding.ts";
+import { LineMonitor } from "./line_monitor.ts";
+import { type Pace, ReadAhead } from "./read_ahead.ts";
+import { Receiver } from "./receiver.ts";
+import {
+  FLOW_CONTROLS,
+  type FlowControl,
+  type SerialOptions,
+  type SerialPort,
+  type WaitOptions,
+} from "./serial_port.ts";
+import type { Lines, SerialInputSignals, SerialOutputSignals } from "./signals.ts";
+import { Transmitter } from "./transmitter.ts";
+
+const FLUSH_TIME = 5000;
+/** Milliseconds, beyond the round trips, that closing waits for a device that does not answer. */
+const FAREWELL_TIME = 500;
+/** Milliseconds between questions to a chip that is still sending. */
+const DRAIN_INTERVAL = 5;
+/** Packets in a transfer to a UART. More would only hold up the reads that share the link. */
+const WRITE_PACKETS = 128;
+const LOW: Lines = { dataTerminalReady: false, requestToSend: false };
+
+/** What a port is made of. */
+export interface PortParts {
+  readonly device: Device;
+  readonly driver: SerialDriver;
+  readonly layout: PortLayout;
+  readonly chip: Chip;
+  readonly control: ControlPipe;
+  /** Called once the port has closed. */
+  release(): void;
+}
+
+/** A port of any chip. */
+export class GenericPort implements SerialPort {
+  readonly driver: SerialDriver;
+  readonly #parts: PortParts;
+  readonly #chip: Chip;
+  readonly #control: ControlPipe;
+  readonly #monitor: LineMonitor;
+  readonly #receiver: Receiver;
+  readonly #transmitter: Transmitter;
+  #coding: Required<LineCoding>;
+  #lines = LOW;
+  #hardwareFlow = false;
+  #isBreak = false;
+  /** When the UART should have sent all that it has been given. Unset if it is known to have. */
+  #sentBy: number | undefined;
+  /** Whether the chip has been changed, and so has to be closed. */
+  #isStarted = false;
+  #closing: Promise<void> | undefined;
+
+  constructor(parts: PortParts, options: SerialOptions) {
+    const { device, chip, control, layout: { input, output } } = parts;
+    this.driver = parts.driver;
+    this.#parts = parts;
+    this.#chip = chip;
+    this.#control = control;
+    this.#coding = checkLineCoding(options);
+    const pace = (): Pace => ({ rate: bytesPerMillisecond(this.#coding), roundTrip: control.roundTrip });
+    const monitor = this.#monitor = new LineMonitor(chip, options, (item) => this.#receiver.push(item));
+    this.#receiver = new Receiver(
+      device,
+      input,
+      new ReadAhead(chip, input.maxPacketSize, pace, options.bufferSize),
+      (packet) => chip.onPacket ? chip.onPacket(packet, monitor) : monitor.data(packet),
+    );
+    this.#transmitter = new Transmitter(device, {
+      address: output.address,
+      packetSize: output.maxPacketSize,
+      endsShort: chip.needsShortPacket ?? false,
+      transferSize: () => chip.fifo ? WRITE_PACKETS * output.maxPacketSize : Infinity,
+      onSent: (length) => this.#noteSent(length),
+    });
+  }
+
+  get lineCoding(): Required<LineCoding> {
+    return this.#coding;
+  }
+
+  get flowControl(): FlowControl {
+    return this.#hardwareFlow ? "hardware" : "none";
+  }
+
+  get readable(): ReadableStream<Uint8Array> {
+    return this.#receiver.stream;
+  }
+
+  get writable(): WritableStream<Uint8Array> {
+    return this.#transmitter.stream;
+  }
+
+  async start(lines: Lines, flowControl: FlowControl, limits: WaitOptions): Promise<void> {
+    const { device, layout } = this.#parts;
+    const chip = this.#chip;
+    // All that can be refused comes before the first request.
+    const hardwareFlow = this.#checkFlowControl(flowControl);
+    const setUp = [...chip.open?.() ?? [], ...chip.setLineCoding(this.#coding)];
+    const send = (requests: Request[]): Promise<void> =>
+      this.#control.send(requests, limits).catch((error) => {
+        if (!chip.mayRefuseSettings || !hasStatus(error, "stall", "error", "timeout")) throw error;
+      });
+    this.#isStarted = true;
+    await send(setUp);
+    // Before the lines rise, since that makes many a board speak.
+    this.#receiver.read();
+    this.#monitor.start(device, layout, this.#control.asker());
+    this.#lines = lines;
+    this.#hardwareFlow = hardwareFlow;
+    // Flow control raises RTS, so it comes after DTR.
+    await send([
+      ...chip.setFlowControl?.(false, lines) ?? [],
+      ...chip.setLines(lines, false),
+      ...hardwareFlow ? chip.setFlowControl!(true, lines) : [],
+    ]);
+  }
+
+  async setSignals(signals: SerialOutputSignals, options?: WaitOptions): Promise<void> {
+    this.#checkOpen(options);
+    const { dataTerminalReady, requestToSend, break: isBreak } = signals ?? {};
+    const setsLines = dataTerminalReady !== undefined || requestToSend !== undefined;
+    if (!setsLines && isBreak === undefined) throw invalid("Give dataTerminalReady, requestToSend or break.");
+    const breaking = isBreak === undefined ? [] : this.#chip.setBreak(isBreak);
+    this.#isBreak = isBreak ?? this.#isBreak;
+    this.#lines = {
+      dataTerminalReady: dataTerminalReady ?? this.#lines.dataTerminalReady,
+      requestToSend: requestToSend ?? this.#lines.requestToSend,
+    };
+    const lines = setsLines ? this.#chip.setLines(this.#lines, this.#hardwareFlow) : [];
+    await this.#control.send([...lines, ...breaking], options);
+  }
+
+  async getSignals(options?: WaitOptions): Promise<SerialInputSignals> {
+    this.#checkOpen(options);
+    return await this.#monitor.read(this.#control.asker(options));
+  }
+
+  async setLineCoding(given: LineCoding, options?: WaitOptions): Promise<void> {
+    this.#checkOpen(options);
+    const [before, coding] = [this.#coding, checkLineCoding(given)];
+    const requests = this.#chip.setLineCoding(coding);
+    // The reads for a higher rate must be there before it is.
+    this.#coding = coding;
+    this.#receiver.readMore();
+    await this.#control.send(requests, options).catch((error) => {
+      if (this.#coding === coding) this.#coding = before;
+      throw error;
+    });
+  }
+
+  async setFlowControl(flowControl: FlowControl, options?: WaitOptions): Promise<void> {
+    this.#checkOpen(options);
+    this.#hardwareFlow = this.#checkFlowControl(flowControl);
+    await this.#control.send(this.#chip.setFlowControl?.(this.#hardwareFlow, this.#lines) ?? [], options);
+  }
+
+  async drain(options: WaitOptions = {}): Promise<void> {
+    this.#checkOpen(options);
+    const { signal, timeout = Infinity } = options;
+    const expired = (): Error => new UsbipError("timeout", `Written data was still unsent after ${timeout} ms.`);
+    await withDeadline({ signal, timeout, expired }, (signal) => this.#drain(signal));
+  }
+
+  async purge(direction: "input" | "output" | "both", options?: WaitOptions): Promise<void> {
+    this.#checkOpen(options);
+    checkOneOf("The direction", direction, ["input", "output", "both"]);
+    const purgeChip = (side: "input" | "output"): Promise<void> =>
+      this.#control.send(this.#chip.purge?.(side) ?? [], options);
+    if (direction !== "input") {
+      await this.#transmitter.discard();
+      await purgeChip("output");
+      if (this.#chip.purge) this.#sentBy = undefined;
+    }
+    if (direction !== "output") await this.#receiver.discardDuring(() => purgeChip("input"));
+  }
+
+  async close(options: WaitOptions = {}): Promise<void> {
+    checkLimits(options);
+    await (this.#closing ??= this.#shutDown(options));
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  onDeviceClosed(cause: UsbipError | undefined): void {
+    this.#transmitter.onDeviceClosed(cause);
+    this.#sentBy = undefined;
+    void this.#monitor.stop();
+  }
+
+  async #shutDown({ signal, timeout = FLUSH_TIME }: WaitOptions): Promise<void> {
+    const advice = "To wait for longer, give close() a timeout, or call drain() first.";
+    const expired = (): Error =>
+      new UsbipError("timeout", `The port closed with data still unsent after ${timeout} ms. ${advice}`);
+    try {
+      await withDeadline({ signal, timeout, expired }, (signal) => this.#drain(signal));
+    } finally {
+      await this.#transmitter.close(this.#closedError());
+      const limits = { timeout: FAREWELL_TIME + 2 * this.#control.roundTrip };
+      // Before the reads are cancelled, so that what it makes the device send does not race their unlinks.
+      if (this.#isStarted) await this.#control.send(this.#farewell(), limits).catch(() => {});
+      await Promise.all([this.#receiver.close(), this.#monitor.stop(), this.#control.stop()]);
+      this.#parts.release();
+    }
+  }
+
+  /** Flow control could keep RTS up, so it ends before DTR falls. */
+  #farewell(): Request[] {
+    const chip = this.#chip;
+    return [
+      ...this.#isBreak ? chip.setBreak(false) : [],
+      ...this.#hardwareFlow ? chip.setFlowControl!(false, this.#lines) : [],
+      ...chip.setLines(LOW, false),
+      ...chip.close?.() ?? [],
+    ];
+  }
+
+  async #drain(signal: AbortSignal): Promise<void> {
+    await abortable(this.#transmitter.flush(), signal);
+    const sentBy = this.#sentBy;
+    if (sentBy === undefined) return;
+    const ask = this.#control.asker({ signal });
+    // One that cannot be asked, or does not answer, is given the time that its data takes.
+    const isSending = async (): Promise<boolean> =>
+      await this.#chip.isSending?.(ask).catch(() => undefined) ?? performance.now() < sentBy;
+    while (await isSending()) await pause(DRAIN_INTERVAL, signal);
+    if (this.#sentBy === sentBy) this.#sentBy = undefined;
+  }
+
+  #noteSent(length: number): void {
+    if (!this.#chip.fifo) return;
+    const [now, rate] = [performance.now(), bytesPerMillisecond(this.#coding)];
+    this.#sentBy = Math.min(Math.max(this.#sentBy ?? now, now) + length / rate, now + this.#chip.fifo.output / rate);
+  }
+
+  /** Returns whether it is hardware flow control. */
+  #checkFlowControl(flowControl: FlowControl): boolean {
+    if (checkOneOf("flowControl", flowControl, FLOW_CONTROLS) === "none") return false;
+    if (this.#chip.setFlowControl) return true;
+    throw invalid(`${this.#chip.name} has no way to turn on flow control "hardware".`);
+  }
+
+  #checkOpen(options: WaitOptions = {}): void {
+    if (this.#closing) throw this.#closedError();
+    checkLimits(options);
+    options.signal?.throwIfAborted();
+  }
+
+  #closedError(): UsbipError {
+    return new UsbipError("closed", `The serial port of ${this.#parts.device.info.busId} is closed.`);
+  }
+}
+
+export function checkLimits(options: WaitOptions): void {
+  const { signal, timeout = Infinity } = checkOptions(options);
+  checkSignal(signal);
+  checkDuration("timeout", timeout);
+}

@@ -1,0 +1,90 @@
+import { type Device, TransferError } from "../../../mod.ts";
+import { pause } from "../../support/timers.ts";
+import type { Ask, Chip, Listener, PortLayout } from "./chip.ts";
+import { LineError, type LineErrorKind } from "./line_error.ts";
+import { PacketReader } from "./packet_reader.ts";
+import type { SerialOptions } from "./serial_port.ts";
+import { MODEM_STATUS, type SerialInputSignals, signalsOf } from "./signals.ts";
+
+const NOTIFICATION_READS = 2;
+/** Milliseconds between questions to a chip that reports nothing unasked. */
+const POLL_INTERVAL = 50;
+
+type Handlers = Pick<SerialOptions, "onSignals" | "onLineError" | "failOnLineError">;
+
+/** Follows a port's input lines and line errors, however its chip reports them, and tells the user. */
+export class LineMonitor implements Listener {
+  readonly #chip: Chip;
+  readonly #handlers: Handlers;
+  readonly #receive: (item: Uint8Array | LineErrorKind) => void;
+  readonly #stopped = new AbortController();
+  #signals: SerialInputSignals | undefined;
+  #notifications: PacketReader | undefined;
+  #failure: { error: unknown } | undefined;
+
+  /** `receive` gets what belongs in the port's stream. */
+  constructor(chip: Chip, handlers: Handlers, receive: (item: Uint8Array | LineErrorKind) => void) {
+    this.#chip = chip;
+    this.#handlers = handlers;
+    this.#receive = receive;
+  }
+
+  start(device: Device, { notifications }: PortLayout, ask: Ask): void {
+    const { onSignals, onLineError, failOnLineError } = this.#handlers;
+    if (this.#chip.poll && (onSignals || onLineError || failOnLineError)) this.#poll(ask).catch(() => {});
+    else if (onSignals) this.read(ask).catch(() => {});
+    if (!notifications || !this.#chip.onNotification) return;
+    this.#notifications = new PacketReader(device, notifications, {
+      depth: () => NOTIFICATION_READS,
+      packet: (packet) => this.#chip.onNotification!(packet, this),
+      failed: (error) => this.#failure = { error },
+    });
+    this.#notifications.fill();
+  }
+
+  async read(ask: Ask): Promise<SerialInputSignals> {
+    if (this.#chip.readSignals) this.signals(await this.#chip.readSignals(ask));
+    else if (this.#failure) throw this.#failure.error;
+    return this.#signals ?? this.#chip.initialSignals ?? signalsOf(0, MODEM_STATUS);
+  }
+
+  async stop(): Promise<void> {
+    this.#stopped.abort();
+    await this.#notifications?.stop();
+  }
+
+  data(bytes: Uint8Array): void {
+    this.#receive(bytes);
+  }
+
+  error(kind: LineErrorKind): void {
+    const { onLineError, failOnLineError } = this.#handlers;
+    if (failOnLineError) this.#receive(kind);
+    if (onLineError) this.#tell(() => onLineError(new LineError(kind)));
+  }
+
+  signals(signals: SerialInputSignals): void {
+    const { onSignals } = this.#handlers;
+    const before = this.#signals;
+    this.#signals = signals;
+    // A chip that can be asked repeats itself. From any other, each report is news.
+    const isRepeat = this.#chip.readSignals && before &&
+      (Object.keys(signals) as (keyof SerialInputSignals)[]).every((line) => signals[line] === before[line]);
+    if (onSignals && !isRepeat) this.#tell(() => onSignals(signals));
+  }
+
+  /** Apart from the caller, so that what a handler throws is reported and ends nothing. */
+  #tell(call: () => void): void {
+    if (!this.#stopped.signal.aborted) queueMicrotask(call);
+  }
+
+  /** Until the port or the device closes. */
+  async #poll(ask: Ask): Promise<never> {
+    while (true) {
+      await this.#chip.poll!(ask, this).catch((error) => {
+        if (!(error instanceof TransferError)) throw error;
+      });
+      await pause(POLL_INTERVAL, this.#stopped.signal);
+    }
+  }
+}

@@ -1,0 +1,108 @@
+import { Anchor, type Device, TransferError } from "../../../mod.ts";
+import { NO_BYTES } from "../../support/bytes.ts";
+import { hasStatus } from "../../support/errors.ts";
+import { Queue } from "../../support/queue.ts";
+import { endpointName } from "../../support/text.ts";
+
+const MAX_IN_FLIGHT = 8;
+/** EREMOTEIO. */
+const SHORT = -121;
+
+/** How data is cut up for an OUT endpoint. */
+export interface WriteShape {
+  readonly address: number;
+  readonly packetSize: number;
+  /** Whether a chunk of whole packets is followed by an empty one. */
+  readonly endsShort: boolean;
+  /** The most bytes in one transfer, in whole packets. */
+  transferSize(): number;
+  /** Told of each transfer that the device has taken. */
+  onSent(length: number): void;
+}
+
+/** Sends chunks in order, several transfers at a time. After a failure it sends no more, since that would leave a gap. */
+export class WriteQueue {
+  /** The first failure, once I/O has ceased after it. */
+  failure: { error: unknown } | undefined;
+  readonly #device: Device;
+  readonly #shape: WriteShape;
+  readonly #anchor = new Anchor();
+  readonly #waiting = new Queue<{ rest: Uint8Array }>();
+  #inFlight = 0;
+  #stopping: Promise<void> | undefined;
+  #changed: PromiseWithResolvers<void> | undefined;
+
+  constructor(device: Device, shape: WriteShape) {
+    this.#device = device;
+    this.#shape = shape;
+  }
+
+  /** Resolves once there is room for it, and it has been copied. */
+  async add(chunk: Uint8Array): Promise<void> {
+    await this.#until(() => this.#waiting.size + this.#inFlight < MAX_IN_FLIGHT);
+    if (this.#stopping) return;
+    this.#waiting.push({ rest: new Uint8Array(chunk) });
+    if (this.#shape.endsShort && chunk.length % this.#shape.packetSize === 0) this.#waiting.push({ rest: NO_BYTES });
+    this.#pump();
+  }
+
+  /** Resolves once the device has taken everything. */
+  flush(): Promise<void> {
+    return this.#until(() => this.#inFlight === 0);
+  }
+
+  /** Drops what the device has not taken, and all that is added later. Resolves when I/O has ceased. */
+  stop(failure?: { error: unknown }): Promise<void> {
+    this.#waiting.takeAll();
+    return this.#stopping ??= this.#cease(failure);
+  }
+
+  async #cease(failure?: { error: unknown }): Promise<void> {
+    await this.#anchor.poison();
+    // So that the next stream can write. If it fails, that stream will say so.
+    if (hasStatus(failure?.error, "stall")) await this.#device.clearHalt(this.#shape.address).catch(() => {});
+    this.failure = failure;
+    this.#notify();
+  }
+
+  /** Throws the failure, if there is one. */
+  async #until(condition: () => boolean): Promise<void> {
+    while (!condition() && !this.#stopping) await (this.#changed ??= Promise.withResolvers()).promise;
+    await this.#stopping;
+    if (this.failure) throw this.failure.error;
+  }
+
+  #pump(): void {
+    for (let head; this.#inFlight < MAX_IN_FLIGHT && (head = this.#waiting.peek());) {
+      const data = head.rest.subarray(0, this.#shape.transferSize());
+      head.rest = head.rest.subarray(data.length);
+      if (head.rest.length === 0) this.#waiting.shift();
+      void this.#send(data);
+    }
+  }
+
+  async #send(data: Uint8Array): Promise<void> {
+    this.#inFlight++;
+    try {
+      const actualLength = await this.#device.write(this.#shape.address, data, { anchor: this.#anchor });
+      if (actualLength < data.length) throw this.#shortWrite(actualLength, data.length);
+      this.#shape.onSent(actualLength);
+    } catch (error) {
+      void this.stop({ error });
+    }
+    this.#inFlight--;
+    this.#pump();
+    this.#notify();
+  }
+
+  #shortWrite(actualLength: number, length: number): TransferError {
+    const target = `Endpoint ${endpointName(this.#shape.address)} of ${this.#device.info.busId}`;
+    const completion = { status: "short", errno: SHORT, data: NO_BYTES, actualLength } as const;
+    return new TransferError(`${target} took only ${actualLength} of ${length} bytes.`, completion);
+  }
+
+  #notify(): void {
+    this.#changed?.resolve();
+    this.#changed = undefined;
+  }
+}
