@@ -1,5 +1,6 @@
 import { Anchor, type Device, type InterfaceDescriptor, type TransferType } from "../../../mod.ts";
-import { domError } from "./errors.ts";
+import type { Hold } from "../discovery/web_api.ts";
+import { domError } from "../platform/dom_error.ts";
 import { type Direction, directionBit, type USBControlTransferParameters } from "./parameters.ts";
 
 /** Where a transfer goes. */
@@ -9,19 +10,19 @@ export interface Route {
   readonly anchor: Anchor;
 }
 
-/**
- * The claimed interfaces of an open device, each with the anchor of its transfers. Those are stopped by draining, so
- * that no unlink races a completion.
- */
+/** The claimed interfaces of an open device, each with the anchor of its transfers. */
 export class Claims {
   readonly device: Device;
+  /** Lets go of the device, which ends every transfer. */
+  readonly close: () => Promise<void>;
   readonly #control = new Anchor();
   /** By interface number. */
   readonly #anchors = new Map<number, Anchor>();
   readonly #changing = new Set<Anchor>();
 
-  constructor(device: Device) {
+  constructor({ device, release }: Hold) {
     this.device = device;
+    this.close = release;
   }
 
   claimedSetting(number: number): number | undefined {
@@ -41,7 +42,7 @@ export class Claims {
     if (!anchor) return;
     const needsReset = this.claimedSetting(number) !== 0 && alternates.some(({ alternate }) => alternate === 0);
     this.#anchors.delete(number);
-    await anchor.drain();
+    await anchor.kill();
     if (needsReset) await this.device.setInterface(number, 0);
   }
 
@@ -93,7 +94,7 @@ export class Claims {
   async #change(anchors: Anchor[], request: () => Promise<void>): Promise<void> {
     for (const anchor of anchors) this.#changing.add(anchor);
     try {
-      await Promise.all(anchors.map((anchor) => anchor.drain()));
+      await Promise.all(anchors.map((anchor) => anchor.kill()));
       await request();
     } finally {
       this.#changing.clear();

@@ -1,4 +1,5 @@
 import type { AlternateDescriptor, ConfigurationDescriptor, InterfaceDescriptor } from "../../../mod.ts";
+import { branded } from "./classes.ts";
 
 /** A configuration. */
 export interface USBConfiguration {
@@ -61,11 +62,11 @@ export function describeConfiguration(
   descriptor: ConfigurationDescriptor,
   links: ConfigurationLinks,
 ): USBConfiguration {
-  return {
+  return branded("USBConfiguration", {
     configurationValue: descriptor.value,
     configurationName: links.stringAt(descriptor.nameIndex),
     interfaces: descriptor.interfaces.map((entry) => describeInterface(entry, links)),
-  };
+  });
 }
 
 function describeInterface(
@@ -73,7 +74,7 @@ function describeInterface(
   links: ConfigurationLinks,
 ): USBInterface {
   const alternates = settings.map((setting) => describeAlternate(setting, links));
-  return {
+  return branded("USBInterface", {
     interfaceNumber: number,
     alternates,
     get alternate(): USBAlternateInterface {
@@ -83,19 +84,21 @@ function describeInterface(
     get claimed(): boolean {
       return links.claimedSetting(number) !== undefined;
     },
-  };
+  });
 }
 
 function describeAlternate(setting: AlternateDescriptor, links: ConfigurationLinks): USBAlternateInterface {
   const { alternate, interfaceClass, interfaceSubclass, interfaceProtocol, nameIndex, endpoints } = setting;
-  return {
+  return branded("USBAlternateInterface", {
     alternateSetting: alternate,
     interfaceClass,
     interfaceSubclass,
     interfaceProtocol,
     interfaceName: links.stringAt(nameIndex),
     endpoints: endpoints.flatMap(({ address, direction, type, maxPacketSize }) =>
-      type === "control" ? [] : { endpointNumber: address & 0x0f, direction, type, packetSize: maxPacketSize }
+      type === "control"
+        ? []
+        : branded("USBEndpoint", { endpointNumber: address & 0x0f, direction, type, packetSize: maxPacketSize })
     ),
-  };
+  });
 }

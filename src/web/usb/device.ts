@@ -1,16 +1,21 @@
-import type { Device, TransferOptions } from "../../../mod.ts";
+import type { TransferOptions } from "../../../mod.ts";
+import { MAX_CONTROL_SIZE } from "../../support/limits.ts";
 import { TaskQueue } from "../../support/task_queue.ts";
+import type { Profile } from "../discovery/profile.ts";
+import type { DeviceAccess } from "../discovery/web_api.ts";
+import type { Bytes } from "../platform/bytes.ts";
+import { domError } from "../platform/dom_error.ts";
 import { Claims, type Route } from "./claims.ts";
 import { describeConfiguration, type USBConfiguration } from "./configuration.ts";
-import { cancelled, disconnected, domError, translated } from "./errors.ts";
+import { cancelled, disconnected, translated } from "./errors.ts";
 import {
-  copyOf,
-  type Direction,
+  checkSize,
+  dataToSend,
+  packetsOf,
   setupOf,
   type USBControlTransferParameters,
   type USBTransferOptions,
 } from "./parameters.ts";
-import type { Profile } from "./profile.ts";
 import type {
   USBInTransferResult,
   USBIsochronousInTransferResult,
@@ -20,22 +25,10 @@ import type {
 import { inResult, isochronousIn, isochronousOut, outResult } from "./transfers.ts";
 
 /**
- * A device's place on its server.
- * @internal
- */
-export interface DeviceLinks {
-  readonly connected: boolean;
-  /** Set by `forget`. */
-  forgotten: boolean;
-  /** Imports the device, unconfigured. If its connection is lost, `connected` becomes false. */
-  import(): Promise<Device>;
-}
-
-/**
  * A standard WebUSB device. Calls that change its state run one at a time, in order, and transfers also take
  * `{ signal, timeout }`.
  */
-export class USBDevice {
+export class USBDevice implements AsyncDisposable {
   /** From bcdUSB. */
   readonly usbVersionMajor: number;
   /** From bcdUSB. */
@@ -67,7 +60,7 @@ export class USBDevice {
   /** Every configuration. */
   readonly configurations: USBConfiguration[];
 
-  readonly #links: DeviceLinks;
+  readonly #access: DeviceAccess;
   readonly #tasks = new TaskQueue();
   #session: Claims | undefined;
   /** What `open` selects. */
@@ -77,7 +70,7 @@ export class USBDevice {
    * Use `getDevices` or `requestDevice`.
    * @internal
    */
-  constructor({ descriptor, configurations, strings }: Profile, links: DeviceLinks) {
+  constructor({ descriptor, configurations, strings }: Profile, access: DeviceAccess) {
     const stringAt = (index = 0): string | null => strings.get(index) ?? null;
     [this.usbVersionMajor, this.usbVersionMinor, this.usbVersionSubminor] = version(descriptor.usbVersion ?? 0);
     [this.deviceVersionMajor, this.deviceVersionMinor, this.deviceVersionSubminor] = version(descriptor.deviceVersion);
@@ -96,7 +89,7 @@ export class USBDevice {
           this.#configurationValue === configuration.value ? this.#claims?.claimedSetting(number) : undefined,
       })
     );
-    this.#links = links;
+    this.#access = access;
     this.#restingConfiguration = configurations[0]?.value;
   }
 
@@ -115,31 +108,29 @@ export class USBDevice {
   open(): Promise<void> {
     return this.#inTurn(async () => {
       if (this.opened) return;
-      const device = await this.#links.import();
-      try {
-        if (this.#restingConfiguration !== undefined) await device.setConfiguration(this.#restingConfiguration);
-      } catch (error) {
-        await device.close();
-        throw error;
-      }
-      this.#session = new Claims(device);
+      this.#session = new Claims(await this.#access.hold(this.#restingConfiguration));
     });
   }
 
   /** Releases the device. Its pending transfers reject with `AbortError`. */
   close(): Promise<void> {
     return this.#inTurn(async () => {
-      const device = this.#claims?.device;
+      const claims = this.#claims;
       this.#restingConfiguration = this.#configurationValue;
       this.#session = undefined;
-      await device?.close();
+      await claims?.close();
     });
   }
 
   /** Closes the device, and leaves it out of `getDevices` until `requestDevice` gives it again. */
   async forget(): Promise<void> {
-    this.#links.forgotten = true;
-    if (this.#links.connected) await this.close();
+    this.#access.forgotten.add(this);
+    await this[Symbol.asyncDispose]();
+  }
+
+  /** Closes the device, unless it is gone. */
+  async [Symbol.asyncDispose](): Promise<void> {
+    if (this.#access.connected) await this.close();
   }
 
   /** Releases every interface and selects a configuration. Does nothing if it is the active one. */
@@ -189,11 +180,11 @@ export class USBDevice {
   /** Makes a control request that sends `data`, or nothing. */
   controlTransferOut(
     setup: USBControlTransferParameters,
-    data?: BufferSource,
+    data?: Bytes,
     options?: USBTransferOptions,
   ): Promise<USBOutTransferResult> {
     return this.#transfer((claims) => {
-      const copy = copyOf(data ?? new ArrayBuffer(0));
+      const copy = dataToSend(data ?? new ArrayBuffer(0), MAX_CONTROL_SIZE);
       return outResult(claims.device.controlOut(setupOf(setup, "out"), copy, on(claims.controlAnchor(setup), options)));
     });
   }
@@ -201,16 +192,20 @@ export class USBDevice {
   /** Reads from a bulk or interrupt endpoint. */
   transferIn(endpointNumber: number, length: number, options?: USBTransferOptions): Promise<USBInTransferResult> {
     return this.#transfer((claims) => {
-      const { address, anchor } = route(claims, "in", endpointNumber, ["bulk", "interrupt"]);
-      return inResult(claims.device.read(address, length >>> 0, on(anchor, options)));
+      const found = claims.route("in", endpointNumber);
+      const size = checkSize(length >>> 0);
+      const { address, anchor } = ofType(found, ["bulk", "interrupt"]);
+      return inResult(claims.device.read(address, size, on(anchor, options)));
     });
   }
 
   /** Writes to a bulk or interrupt endpoint. */
-  transferOut(endpointNumber: number, data: BufferSource, options?: USBTransferOptions): Promise<USBOutTransferResult> {
+  transferOut(endpointNumber: number, data: Bytes, options?: USBTransferOptions): Promise<USBOutTransferResult> {
     return this.#transfer((claims) => {
-      const { address, anchor } = route(claims, "out", endpointNumber, ["bulk", "interrupt"]);
-      return outResult(claims.device.write(address, copyOf(data), on(anchor, options)));
+      const found = claims.route("out", endpointNumber);
+      const copy = dataToSend(data);
+      const { address, anchor } = ofType(found, ["bulk", "interrupt"]);
+      return outResult(claims.device.write(address, copy, on(anchor, options)));
     });
   }
 
@@ -221,26 +216,27 @@ export class USBDevice {
     { signal, timeout }: USBTransferOptions = {},
   ): Promise<USBIsochronousInTransferResult> {
     return this.#transfer((claims) => {
-      const request = { packets: Array.from(packetLengths), signal, timeout };
-      return isochronousIn(claims.device, route(claims, "in", endpointNumber, ["isochronous"]), request);
+      const route = ofType(claims.route("in", endpointNumber), ["isochronous"]);
+      return isochronousIn(claims.device, route, { packets: packetsOf(packetLengths), signal, timeout });
     });
   }
 
   /** Writes packets, which lie back to back in `data`, to an isochronous endpoint. */
   isochronousTransferOut(
     endpointNumber: number,
-    data: BufferSource,
+    data: Bytes,
     packetLengths: number[],
     { signal, timeout }: USBTransferOptions = {},
   ): Promise<USBIsochronousOutTransferResult> {
     return this.#transfer((claims) => {
-      const request = { packets: Array.from(packetLengths), data: copyOf(data), signal, timeout };
-      return isochronousOut(claims.device, route(claims, "out", endpointNumber, ["isochronous"]), request);
+      const route = ofType(claims.route("out", endpointNumber), ["isochronous"]);
+      const request = { packets: packetsOf(packetLengths), data: dataToSend(data), signal, timeout };
+      return isochronousOut(claims.device, route, request);
     });
   }
 
   get #claims(): Claims | undefined {
-    return this.#links.connected ? this.#session : undefined;
+    return this.#access.connected ? this.#session : undefined;
   }
 
   get #configurationValue(): number | undefined {
@@ -248,7 +244,7 @@ export class USBDevice {
   }
 
   #opened(): Claims {
-    if (!this.#links.connected) throw disconnected();
+    if (!this.#access.connected) throw disconnected();
     if (this.#session) return this.#session;
     throw domError("InvalidStateError", "The device is not open. Call open() first.");
   }
@@ -256,7 +252,7 @@ export class USBDevice {
   async #inTurn(change: () => Promise<void> | void): Promise<void> {
     try {
       await this.#tasks.run(() => {
-        if (!this.#links.connected) throw disconnected();
+        if (!this.#access.connected) throw disconnected();
         return change();
       });
     } catch (error) {
@@ -282,8 +278,7 @@ function on(anchor: Route["anchor"], options?: USBTransferOptions): TransferOpti
   return { anchor, signal: options?.signal, timeout: options?.timeout };
 }
 
-function route(claims: Claims, direction: Direction, endpointNumber: number, types: Route["type"][]): Route {
-  const found = claims.route(direction, endpointNumber);
-  if (types.includes(found.type)) return found;
-  throw domError("InvalidAccessError", `Endpoint ${endpointNumber} is ${found.type}, not ${types.join(" or ")}.`);
+function ofType(route: Route, types: Route["type"][]): Route {
+  if (types.includes(route.type)) return route;
+  throw domError("InvalidAccessError", `Endpoint ${route.address & 0x0f} is ${route.type}, not ${types.join(" or ")}.`);
 }

@@ -1,4 +1,6 @@
 import type { Server } from "../../../mod.ts";
+import { install, type InstallOptions } from "../platform/install.ts";
+import { descriptorClasses } from "./classes.ts";
 import { USBDevice } from "./device.ts";
 import * as results from "./results.ts";
 import { createUSB, USB, USBConnectionEvent, type USBOptions } from "./usb.ts";
@@ -7,11 +9,8 @@ import { createUSB, USB, USBConnectionEvent, type USBOptions } from "./usb.ts";
  * Sets `navigator.usb`, and WebUSB's classes as globals, for drivers that expect a browser. Call it before importing
  * a driver that looks for them as it loads.
  */
-export function installUSB(server: Server, options?: USBOptions): USB {
+export function installUSB(server: Server, options?: USBOptions & InstallOptions): USB {
   const usb = createUSB(server, options);
-  Object.defineProperty(navigator, "usb", { value: usb, configurable: true, enumerable: true });
-  for (const [name, value] of Object.entries({ ...results, USB, USBDevice, USBConnectionEvent })) {
-    Object.defineProperty(globalThis, name, { value, configurable: true, writable: true });
-  }
+  install("usb", usb, { ...results, ...descriptorClasses, USB, USBDevice, USBConnectionEvent }, options);
   return usb;
 }

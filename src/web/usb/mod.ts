@@ -4,6 +4,9 @@
  *
  * @module
  */
+export type { DiscoveryOptions } from "../discovery/device_manager.ts";
+export type { Bytes } from "../platform/bytes.ts";
+export type { InstallOptions } from "../platform/install.ts";
 export type { USBAlternateInterface, USBConfiguration, USBEndpoint, USBInterface } from "./configuration.ts";
 export type { USBDevice } from "./device.ts";
 export type { USBDeviceFilter, USBDeviceRequestOptions } from "./filters.ts";

@@ -1,5 +1,12 @@
 // A driver's arguments, converted as a browser would: integers wrap, and a wrong type is a TypeError.
 import type { Setup } from "../../../mod.ts";
+import { sum } from "../../support/bytes.ts";
+import { MAX_ISO_PACKETS, MAX_TRANSFER_SIZE } from "../../support/limits.ts";
+import { type Bytes, bytesOf, copyOf } from "../platform/bytes.ts";
+import { domError } from "../platform/dom_error.ts";
+
+/** The limit that WebUSB's web-platform tests expect. */
+const MAX_SIZE = 32 << 20;
 
 /** The setup packet of a control transfer. */
 export interface USBControlTransferParameters {
@@ -41,11 +48,23 @@ export function setupOf(parameters: USBControlTransferParameters, direction: Dir
   };
 }
 
-/** A copy, since a driver may reuse its buffer as soon as the call returns. */
-export function copyOf(data: BufferSource): Uint8Array {
-  if (ArrayBuffer.isView(data)) return new Uint8Array(data.buffer, data.byteOffset, data.byteLength).slice();
-  if (data instanceof ArrayBuffer) return new Uint8Array(data.slice(0));
-  throw new TypeError("The data must be an ArrayBuffer, a typed array or a DataView.");
+/** Returns `size` if a transfer may have it. */
+export function checkSize(size: number, limit = MAX_SIZE): number {
+  if (size <= limit) return size;
+  throw domError("DataError", `This transfer can have ${limit} bytes at most, not ${size}.`);
+}
+
+export function dataToSend(data: Bytes, limit = MAX_SIZE): Uint8Array {
+  checkSize(bytesOf(data).length, limit);
+  return copyOf(data);
+}
+
+export function packetsOf(packetLengths: number[]): number[] {
+  const packets = Array.from(packetLengths, (length) => length >>> 0);
+  // An isochronous transfer is one URB, and no server takes a larger one.
+  checkSize(sum(packets), MAX_TRANSFER_SIZE);
+  if (packets.length <= MAX_ISO_PACKETS) return packets;
+  throw domError("DataError", `A transfer can have ${MAX_ISO_PACKETS} packets at most, not ${packets.length}.`);
 }
 
 function codeOf(name: string, value: string, choices: string[]): number {

@@ -1,7 +1,8 @@
 // The core's transfers, with WebUSB's results. Failures that have no status are thrown as the core's errors.
 import { type Completion, type Device, type PacketCompletion, TransferError } from "../../../mod.ts";
+import { sum } from "../../support/bytes.ts";
+import { domError } from "../platform/dom_error.ts";
 import type { Route } from "./claims.ts";
-import { domError } from "./errors.ts";
 import type { USBTransferOptions } from "./parameters.ts";
 import {
   USBInTransferResult,
@@ -36,7 +37,7 @@ export async function isochronousIn(
   request: IsochronousRequest,
 ): Promise<USBIsochronousInTransferResult> {
   const outcomes = await isochronous(device, route, request);
-  const whole = new Uint8Array(total(request.packets));
+  const whole = new Uint8Array(sum(request.packets));
   let offset = 0;
   const packets = outcomes.map(({ status, data }, i) => {
     const view = new DataView(whole.buffer, offset, data.length);
@@ -52,7 +53,7 @@ export async function isochronousOut(
   route: Route,
   request: IsochronousRequest,
 ): Promise<USBIsochronousOutTransferResult> {
-  if (request.data?.length !== total(request.packets)) {
+  if (request.data?.length !== sum(request.packets)) {
     throw domError("DataError", "The packet lengths must add up to the length of the data.");
   }
   const outcomes = await isochronous(device, route, request);
@@ -82,8 +83,4 @@ function hasWebStatus(outcome: Completion): outcome is Outcome {
 function stallOrBabble(error: unknown): Outcome {
   if (error instanceof TransferError && hasWebStatus(error.completion)) return error.completion;
   throw error;
-}
-
-function total(lengths: number[]): number {
-  return lengths.reduce((sum, length) => sum + length, 0);
 }

@@ -156,7 +156,7 @@ Deno.test("a list that fails now and then is no disconnect", async () => {
 
 Deno.test("installUSB sets the globals, and the process ends once nobody listens", async () => {
   await using server = serve([loopbackDevice()]);
-  const program = `import { installUSB } from "${ROOT}src/webusb/mod.ts";
+  const program = `import { installUSB } from "${ROOT}src/web/usb/mod.ts";
     installUSB("${server.address}", { pollInterval: 1 });
     const controller = new AbortController();
     navigator.usb.onconnect = () => {};

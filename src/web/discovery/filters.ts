@@ -1,0 +1,75 @@
+import type { ExportedDevice } from "../../../mod.ts";
+import { type Profile, serialNumberOf } from "./profile.ts";
+
+/** A filter of any of the APIs. Every field that is given must match. */
+export interface Filter<Entry> {
+  readonly vendorId?: number;
+  readonly productId?: number;
+  readonly serialNumber?: string;
+  /** What else it asks, in its API's terms. */
+  readonly test?: (entry: Entry) => boolean;
+}
+
+type Ids = Pick<ExportedDevice, "vendorId" | "productId">;
+
+/** A set of filters. It can judge a list's record, so that a device is imported only if it may match. */
+export class Filters<Entry> {
+  readonly #wanted: Filter<Entry>[];
+  readonly #excluded: Filter<Entry>[];
+  readonly #hasWantedClass: (record: ExportedDevice) => boolean;
+
+  /** With no `wanted` filter, every device is. */
+  constructor(wanted: Filter<Entry>[], excluded: Filter<Entry>[], hasWantedClass: (record: ExportedDevice) => boolean) {
+    this.#wanted = wanted.length > 0 ? wanted : [{}];
+    this.#excluded = excluded;
+    this.#hasWantedClass = hasWantedClass;
+  }
+
+  get namesSerialNumber(): boolean {
+    return [...this.#wanted, ...this.#excluded].some(({ serialNumber }) => serialNumber !== undefined);
+  }
+
+  /** By its ids alone, which some servers send byte-swapped: the classes in a list cover only the active settings. */
+  mayMatch(record: ExportedDevice): boolean {
+    const swapped = { vendorId: swapBytes(record.vendorId), productId: swapBytes(record.productId) };
+    const excludes = (filter: Filter<Entry>): boolean =>
+      !filter.test && filter.serialNumber === undefined && matchesIds(filter, record);
+    return this.#wanted.some((filter) => matchesIds(filter, record) || matchesIds(filter, swapped)) &&
+      !this.#excluded.some(excludes);
+  }
+
+  /** 0 if the record's classes match, 1 if it shows none, and 2 if they speak against it. */
+  unlikelihood(record: ExportedDevice): number {
+    if (this.#hasWantedClass(record)) return 0;
+    return record.interfaces.length === 0 ? 1 : 2;
+  }
+
+  matches(entry: Entry, profile: Profile): boolean {
+    const matches = (filter: Filter<Entry>): boolean =>
+      matchesIds(filter, profile.descriptor) && allows(filter.serialNumber, serialNumberOf(profile)) &&
+      (filter.test?.(entry) ?? true);
+    return this.#wanted.some(matches) && !this.#excluded.some(matches);
+  }
+}
+
+/** Whether a filter's field, which may be left out, allows a value. */
+export function allows<T>(wanted: T | undefined, actual: T | undefined): boolean {
+  return wanted === undefined || wanted === actual;
+}
+
+/** Throws for a filter that has a key of `needs`, and lacks the field that this key names. */
+export function checkNeeds<F>(filter: F, needs: { [Field in keyof F]?: keyof F & string }): void {
+  for (const field in needs) {
+    if (filter[field] !== undefined && filter[needs[field]!] === undefined) {
+      throw new TypeError(`A filter with ${field} must also have ${needs[field]}.`);
+    }
+  }
+}
+
+function matchesIds(filter: Partial<Ids>, device: Ids): boolean {
+  return allows(filter.vendorId, device.vendorId) && allows(filter.productId, device.productId);
+}
+
+function swapBytes(id: number): number {
+  return (id & 0xff) << 8 | id >> 8;
+}
