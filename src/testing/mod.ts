@@ -4,7 +4,7 @@
  *
  * @module
  */
-export { hidDevice } from "./devices/hid.ts";
+export { hidDevice, type HidDeviceOptions } from "./devices/hid.ts";
 export type { DeviceIdentity } from "./devices/identity.ts";
 export { loopbackDevice } from "./devices/loopback.ts";
 export { serialDevice } from "./devices/serial.ts";
