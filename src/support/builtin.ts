@@ -1,3 +1,6 @@
+// Every entry point loads this file. An older runtime would fail later, and not say why.
+if (!("withResolvers" in Promise)) throw new Error("@usbip/client needs Node 22 or later, or as recent a runtime.");
+
 /** The modules of Node's that the library uses. Deno and Bun have them too. */
 interface Builtins {
   "node:crypto": typeof import("node:crypto");
