@@ -43,7 +43,8 @@ export function encodeEvent(event: UsbmonEvent): Uint8Array {
   const carriesData = isIn === (result !== undefined);
   const payload = carriesData ? payloadOf(event) : NO_BYTES;
   const table = encodePackets(event);
-  const data = payload.subarray(0, SNAPSHOT_LENGTH - EVENT_HEADER_SIZE - table.length);
+  const room = SNAPSHOT_LENGTH - EVENT_HEADER_SIZE - table.length;
+  const data = payload.length > room ? payload.subarray(0, room) : payload;
   const size = EVENT_HEADER_SIZE + table.length + data.length;
   const wholeSize = size - data.length + payload.length;
   const seconds = Math.floor(event.time / 1000);

@@ -58,7 +58,7 @@ Deno.test("a capture is closed if the connection ends just behind the last reply
   const peer = new Peer();
   const { write } = peer.transport;
   peer.transport.write = async (data) => {
-    const isSetConfiguration = data[41] === 9;
+    const isSetConfiguration = data.at(-7) === 9;
     const count = await write(data);
     if (isSetConfiguration) peer.end();
     return count;
