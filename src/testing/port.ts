@@ -35,7 +35,7 @@ export class Port {
       speed: this.description.speed,
       vendorId,
       productId,
-      deviceVersion: 0x0100,
+      deviceVersion: this.device.deviceVersion ?? 0x0100,
       deviceClass,
       deviceSubclass,
       deviceProtocol,

@@ -1,5 +1,7 @@
 // A client that sends whatever it is told to, for requests that the real one refuses.
 import { Buffer } from "node:buffer";
+import type { Transport } from "../../mod.ts";
+import { openTransport } from "../../src/transport/open_transport.ts";
 import { until } from "./waiting.ts";
 import { join, operation, padded, words } from "./wire.ts";
 
@@ -13,12 +15,12 @@ export interface RawSubmit {
 }
 
 export class RawClient {
-  readonly #connection: Deno.Conn;
+  readonly #connection: Transport;
   #deviceId = 0;
   #seqnum = 0;
 
   static async connect(address: string): Promise<RawClient> {
-    return new RawClient(await Deno.connect({ hostname: "127.0.0.1", port: Number(address.split(":")[1]) }));
+    return new RawClient(await openTransport(address, new AbortController().signal));
   }
 
   /** Waits out the reset that follows an earlier client. */
@@ -33,7 +35,7 @@ export class RawClient {
     return client;
   }
 
-  private constructor(connection: Deno.Conn) {
+  private constructor(connection: Transport) {
     this.#connection = connection;
   }
 

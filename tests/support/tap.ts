@@ -1,13 +1,13 @@
 import { Buffer } from "node:buffer";
 import type { TransportOpener } from "../../mod.ts";
+import { openTransport } from "../../src/transport/open_transport.ts";
 import { type Command, parseCommand } from "./wire.ts";
 
 /** A way to a server that notes what the client sends. */
 export function tapped(address: string) {
   const connections: Buffer[][] = [];
-  const server: TransportOpener = async () => {
-    const connection = await Deno.connect({ hostname: "127.0.0.1", port: Number(address.split(":")[1]) });
-    connection.setNoDelay(true);
+  const server: TransportOpener = async ({ signal }) => {
+    const connection = await openTransport(address, signal);
     const sent: Buffer[] = [];
     connections.push(sent);
     return {

@@ -1,10 +1,11 @@
 // The certificates in fixtures/ are for these tests alone. The server's is for "localhost".
+import { readFileSync } from "node:fs";
 import { type AddressInfo, connect } from "node:net";
 import { createServer } from "node:tls";
 import { ROOT } from "./processes.ts";
 
 export const fixture = (name: string) => `${ROOT}tests/fixtures/${name}`;
-export const pem = (name: string) => Deno.readTextFileSync(fixture(name));
+export const pem = (name: string) => readFileSync(fixture(name), "utf8");
 
 /** TLS in front of a loopback port, as stunnel would be. */
 export async function tlsProxy(target: number, { requestCert = false } = {}) {

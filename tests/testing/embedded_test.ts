@@ -10,6 +10,7 @@ behaviour((name, body) =>
       serialDevice({ busId: SERIAL }),
       hidDevice({ busId: HID }),
     ]);
+    await server.ready;
     await body({
       address: server.address,
       unplugLoopback: () => server.unplug(LOOPBACK),

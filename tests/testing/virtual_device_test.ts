@@ -12,11 +12,22 @@ const withEndpoint = (endpoint: Partial<VirtualEndpoint>): VirtualDevice => ({
 
 Deno.test("the server listens on loopback, numbers its devices, and refuses a taken port or bus id", async () => {
   await using server = serve([loopbackDevice({ busId: "1-2" }), loopbackDevice(), loopbackDevice()]);
+  await server.ready;
   assert.equal(server.hostname, "127.0.0.1");
   assert.deepEqual((await listDevices(server.address)).map(({ busId }) => busId), ["1-2", "1-1", "1-3"]);
-  assert.throws(() => serve([], { port: server.port }), { code: "busy" });
+  await assert.rejects(async () => await serve([], { port: server.port }).ready, { code: "busy" });
   assert.throws(() => server.plug(loopbackDevice({ busId: "1-1" })), /is taken/);
   await assert.rejects(server.unplug("9-9"), /Nothing is plugged in/);
+});
+
+Deno.test("a server that is closed at once, or after use, leaves its port free", async () => {
+  const first = serve([]);
+  await first.close();
+  for (let i = 0; i < 2; i++) {
+    await using server = serve([], { port: first.port });
+    await server.ready;
+    assert.deepEqual(await listDevices(server.address), []);
+  }
 });
 
 Deno.test("a device that cannot be described is refused by name", () => {
@@ -55,6 +66,7 @@ Deno.test("a handler's Stall halts its endpoint until the client clears it", asy
   await using server = serve([
     withEndpoint({ read: () => ++calls === 1 ? Promise.reject(new Stall()) : Uint8Array.of(calls) }),
   ]);
+  await server.ready;
   await using device = await attach(server.address, "1-1");
   for (let i = 0; i < 2; i++) await assert.rejects(device.read(0x81, 512), failedAs("stall"));
   await device.clearHalt(0x81);
@@ -63,6 +75,7 @@ Deno.test("a handler's Stall halts its endpoint until the client clears it", asy
 
 Deno.test("any other exception of a handler is reported, and fails its transfer", async () => {
   await using server = serve([withEndpoint({ read: () => assert.fail("firmware bug") })]);
+  await server.ready;
   await using device = await attach(server.address, "1-1");
   const errors = await uncaughtDuring(() => assert.rejects(device.read(0x81, 512), failedAs("error", -71)));
   assert.match(String(errors), /firmware bug/);
@@ -71,6 +84,7 @@ Deno.test("any other exception of a handler is reported, and fails its transfer"
 Deno.test("a cancel aborts the handler's signal, and does not wait for a handler that ignores it", async () => {
   let signal: AbortSignal | undefined;
   await using server = serve([withEndpoint({ read: (_, given) => (signal = given, new Promise(() => {})) })]);
+  await server.ready;
   await using device = await attach(server.address, "1-1");
   const urb = device.submit({ endpoint: 0x81, length: 512 });
   await fence(device);
@@ -80,6 +94,7 @@ Deno.test("a cancel aborts the handler's signal, and does not wait for a handler
 
 Deno.test("closing the server disconnects its clients", async () => {
   const server = serve([loopbackDevice()]);
+  await server.ready;
   await using device = await attach(server.address, "1-1");
   await Promise.all([server.close(), server.close()]);
   assert.equal((await device.closed)?.code, "closed");

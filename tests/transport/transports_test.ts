@@ -1,36 +1,33 @@
+// These run under every runtime. What only Deno has is in deno_test.ts.
 import assert from "node:assert/strict";
 import { createPrivateKey } from "node:crypto";
-import { Anchor, attach, listDevices, type Server, type TlsOptions } from "../../mod.ts";
+import { listDevices, type TlsOptions } from "../../mod.ts";
 import { loopbackDevice, serve } from "../../src/testing/mod.ts";
-import { fence, noise, queueReads, statuses } from "../support/data.ts";
-import { ROOT, succeed } from "../support/processes.ts";
+import { exercise } from "../support/exercise.ts";
 import { attached, Peer } from "../support/scripted_server.ts";
 import { pem, tlsProxy } from "../support/tls_proxy.ts";
-import { freePorts } from "../support/waiting.ts";
 
 const caCerts = [pem("ca.pem")];
 
-/** Lists, attaches, echoes and kills. */
-async function exercise(server: Server) {
-  await using device = await attach(server, { productId: 2 });
-  const data = noise(500_001);
-  const [, echo] = await Promise.all([device.write(0x02, data), device.read(0x81, 1 << 20)]);
-  assert.deepEqual(echo, data);
-  const anchor = new Anchor();
-  const urbs = queueReads(anchor, device, 2);
-  await fence(device);
-  await anchor.kill();
-  assert.deepEqual(await statuses(urbs), ["killed", "killed"]);
-}
-
 Deno.test("TLS works with an authority of one's own", async () => {
   await using server = serve([loopbackDevice()]);
+  await server.ready;
   await using proxy = await tlsProxy(server.port);
   await exercise({ hostname: "localhost", port: proxy.port, tls: { caCerts } });
 });
 
+Deno.test("a refused connection gets the same advice with TLS as without", async () => {
+  const server = serve([]);
+  await server.ready;
+  await server.close();
+  for (const scheme of ["tcp", "tls"]) {
+    await assert.rejects(listDevices(`${scheme}://localhost:${server.port}`), /was refused\. Check the port/);
+  }
+});
+
 Deno.test("TLS presents a client certificate, without which such a server gives nothing", async () => {
   await using server = serve([loopbackDevice()]);
+  await server.ready;
   await using proxy = await tlsProxy(server.port, { requestCert: true });
   const address = { hostname: "localhost", port: proxy.port };
   await exercise({ ...address, tls: { caCerts, cert: pem("client.pem"), key: pem("client.key") } });
@@ -39,6 +36,7 @@ Deno.test("TLS presents a client certificate, without which such a server gives 
 
 Deno.test("TLS verifies the authority and the host name", async () => {
   await using server = serve([loopbackDevice()]);
+  await server.ready;
   await using proxy = await tlsProxy(server.port);
   for (const [hostname, tls] of [["localhost", true], ["127.0.0.1", { caCerts }]] as const) {
     await assert.rejects(listDevices({ hostname, port: proxy.port, tls }), {
@@ -50,25 +48,15 @@ Deno.test("TLS verifies the authority and the host name", async () => {
 
 Deno.test("TLS to a plain port, and half a client certificate, are explained", async () => {
   await using server = serve([]);
+  await server.ready;
   const address = { hostname: "localhost", port: server.port };
   await assert.rejects(listDevices({ ...address, tls: true }), /TLS handshake failed/);
   await assert.rejects(listDevices({ ...address, tls: { cert: pem("client.pem") } }), /both tls.cert and tls.key/);
 });
 
-Deno.test("a refused connection and a missing permission get the same advice with TLS as without", async () => {
-  const [port] = freePorts(1);
-  for (const tls of [true, false, null]) {
-    const server = { hostname: "localhost", port, tls: tls as boolean };
-    await assert.rejects(listDevices(server), /was refused\. Check the port/);
-    const program = `import { listDevices } from "${ROOT}mod.ts";
-      await listDevices(${JSON.stringify(server)}).catch(({ message }) => console.log(message));`;
-    const module = `data:text/javascript,${encodeURIComponent(program.replace(ROOT, `file://${ROOT}`))}`;
-    assert.match(await succeed(Deno.execPath(), ["run", "--no-prompt", module]), /--allow-net=localhost/);
-  }
-});
-
 Deno.test("PEM is taken with any line ends, and a damaged or mismatched one is refused by name", async () => {
   await using server = serve([loopbackDevice()]);
+  await server.ready;
   await using proxy = await tlsProxy(server.port, { requestCert: true });
   const list = (tls: TlsOptions) => listDevices({ hostname: "localhost", port: proxy.port, tls });
   for (const lineEnd of ["\r", "\r\n", " \n  "]) {
@@ -100,6 +88,7 @@ Deno.test("PEM is taken with any line ends, and a damaged or mismatched one is r
 
 Deno.test("one PEM text serves as certificate and key, in any order and among other things", async () => {
   await using server = serve([loopbackDevice()]);
+  await server.ready;
   await using proxy = await tlsProxy(server.port, { requestCert: true });
   const [ca, cert, key] = [pem("ca.pem"), pem("client.pem"), pem("client.key")];
   const traditional = createPrivateKey(key).export({ type: "sec1", format: "pem" });
@@ -110,13 +99,6 @@ Deno.test("one PEM text serves as certificate and key, in any order and among ot
     const tls = { caCerts: [both + ca], cert: both, key: both };
     assert.equal((await listDevices({ hostname: "localhost", port: proxy.port, tls })).length, 1);
   }
-});
-
-Deno.test("a transport of one's own may be a connection, or a pair of streams", async () => {
-  await using server = serve([loopbackDevice()]);
-  const connect = () => Deno.connect({ hostname: "127.0.0.1", port: server.port });
-  await exercise(connect);
-  await exercise(() => connect().then(({ readable, writable }) => ({ readable, writable })));
 });
 
 Deno.test("a transport that fails to open, is none, or takes no bytes is an error", async () => {
