@@ -1,45 +1,147 @@
-// deno task bench:hazard [GUESTS] [DEPTH]: how many stops of a flowing endpoint a Linux server survives.
-import { setTimeout as sleep } from "node:timers/promises";
-import { Anchor, attach } from "../mod.ts";
+// deno task bench:hazard [SECTION...]: whether cancelling crashes a Linux server, and how long it takes.
+// LINUX_VERSION chooses the kernel. HAZARD_SCALE multiplies the number of stops.
+import { setImmediate, setTimeout as sleep } from "node:timers/promises";
+import { Anchor, attach, type AttachOptions, type Device } from "../mod.ts";
+import { LOOPBACK, SERIAL } from "../tests/behaviour/host.ts";
 import { Guest } from "../tests/linux/guest.ts";
-import { heading, row } from "./report.ts";
+import { type Load, timed, WAYS } from "../tests/linux/stops.ts";
+import { closeTrickle, emptyLoopback, killSlowFill, killTrickle, printing } from "../tests/linux/trickle.ts";
+import { fence, queueReads } from "../tests/support/data.ts";
+import { delayProxy } from "./delay_proxy.ts";
+import { figure, heading, median, row } from "./report.ts";
 
-const MAX_STOPS = 1000;
-const [GUESTS = 5, DEPTH = 8] = Deno.args.map(Number);
+const SCALE = Number(Deno.env.get("HAZARD_SCALE") ?? 1);
+const ONE_WAY_DELAY = 50;
+const AIM_SPREAD = 4;
+/** A crashed kernel answers nothing, and only these end the wait. */
+const OPTIONS: AttachOptions = { cancelTimeout: 10_000, keepAlive: 2000, busyTimeout: 10_000 };
+/** Stops for each way, by the number in flight. */
+const STOPS = { near: [[1, 500], [8, 500], [64, 230], [1000, 10]], far: [[1, 3], [8, 3], [64, 3], [1000, 2]] };
 
-const WAYS: Record<string, (anchor: Anchor) => Promise<unknown>> = {
-  "`kill()`": (anchor) => anchor.kill(),
-  "Oldest first": (anchor) => Promise.all(Array.from(anchor, (urb) => urb.kill())),
-  "One at a time, as the kernel does": async (anchor) => {
-    for (const urb of [...anchor].reverse()) await urb.kill();
+/** Stops for each trickle, by the milliseconds between its packets. */
+const TRICKLES = [[1, 40], [10, 40], [80, 20], [300, 10]];
+
+const SECTIONS: Record<string, () => Promise<void>> = {
+  reads: () => ways(["reads"], "near"),
+  writes: () => ways(["writes"], "near"),
+  delayed: () => ways(["reads", "writes"], "far"),
+
+  async trickle() {
+    await using guest = await boot("Stop", "Link", "Stops", "Median, ms", "Longest, ms");
+    using distant = await delayProxy(guest.ports[0], ONE_WAY_DELAY);
+    for (const [link, address, share] of [["Loopback", guest.address, 1], ["Delayed", distant.address, 0.3]] as const) {
+      const measure = async (name: string, stops: number, stop: () => Promise<number>): Promise<void> =>
+        report([name, link], await repeat(guest, stops * share, stop));
+      await using serial = await attach(address, SERIAL, OPTIONS);
+      for (const [pace, stops] of TRICKLES) {
+        await using _lines = await printing(guest, pace);
+        await measure(
+          `\`kill\` of 512 reads, a packet each ${pace} ms`,
+          stops,
+          () => killTrickle(serial, within(pace)),
+        );
+        await measure(`Serial \`close\`, a packet each ${pace} ms`, stops, () => closeTrickle(serial, within(pace)));
+      }
+      await using loopback = await attach(address, LOOPBACK, OPTIONS);
+      await measure("`kill` of 8 reads, one filled each 240 ms", 10, () => killSlowFill(loopback, within(240)));
+      await measure("`kill` of 64 reads, idle for a second", 5, () => killIdle(loopback));
+    }
   },
-  "`kill()` after 2 ms of grace": async (anchor) => {
-    await Promise.race([sleep(2), anchor.waitEmpty()]);
-    await anchor.kill();
+
+  /** Proves that the other sections can crash a server. */
+  async careless() {
+    await using guest = await boot("With `quietTime: 0`", "Crashed at stop");
+    await using stopper = await WAYS.kill(guest.address, { ...OPTIONS, quietTime: 0 });
+    row("`kill` of 8 reads", await stopsUntilCrash(guest, 5000, () => stopper.stop({ direction: "reads", depth: 8 })));
   },
-  "`drain()`": (anchor) => anchor.drain(),
+
+  /**
+   * The risk that is left: an endpoint that has been idle gets its unlinks at once, and data may start just then. So as
+   * to aim that well, a write starts the data, and `quietTime: 0` keeps the client from taking the hint.
+   */
+  async aim() {
+    await using guest = await boot("Aimed at the start of data", "Crashed at stop", "Stops that the data beat");
+    await using device = await attach(guest.address, LOOPBACK, { ...OPTIONS, quietTime: 0 });
+    let beaten = 0;
+    const count = await stopsUntilCrash(guest, 5000, async () => beaten += Number(await killAsDataStarts(device)));
+    row(`\`kill\` of 8 reads, 0 to ${AIM_SPREAD} ms after 8 writes`, count, beaten);
+  },
 };
 
-/** The stop at which a fresh guest's kernel crashed, if it did. */
-async function stopsUntilCrash(stop: (anchor: Anchor) => Promise<unknown>): Promise<number | undefined> {
-  await using guest = await Guest.boot();
-  await using device = await attach(guest.address, "3-1", { cancelTimeout: 2000, keepAlive: 1000 });
-  const anchor = new Anchor();
-  for (let count = 1; count <= MAX_STOPS; count++) {
-    const urbs = Array.from({ length: DEPTH }, () => anchor.submit(device, { endpoint: 0x81, length: 16384 }));
-    await urbs[0].done;
-    await stop(anchor);
-    const failure = await device.read(0x81, 512).then(() => undefined, (error) => error);
-    if (guest.oopsed) return count;
-    if (failure) throw failure;
+async function ways(directions: Load["direction"][], link: keyof typeof STOPS): Promise<void> {
+  await using guest = await boot(`Of ${directions.join(" and ")}, in flight`, "Stops", "Median, ms", "Longest, ms");
+  using distant = await delayProxy(guest.ports[0], ONE_WAY_DELAY);
+  const times = STOPS[link].map((): number[] => []);
+  for (const way of Object.values(WAYS)) {
+    await using stopper = await way(link === "far" ? distant.address : guest.address, OPTIONS);
+    for (const direction of directions) {
+      for (const [i, [depth, stops]] of STOPS[link].entries()) {
+        times[i].push(...await repeat(guest, stops, () => stopper.stop({ direction, depth })));
+      }
+    }
   }
+  STOPS[link].forEach(([depth], i) => report([figure(depth)], times[i]));
 }
 
-heading("Way of stopping", "The stop at which each guest crashed");
-for (const [name, stop] of Object.entries(WAYS)) {
-  const results = [];
-  while (results.length < GUESTS) {
-    results.push(await stopsUntilCrash(stop) ?? `none in ${MAX_STOPS}`);
-  }
-  row(name, results.join(", "));
+async function killIdle(device: Device): Promise<number> {
+  const anchor = new Anchor();
+  queueReads(anchor, device, 64);
+  await sleep(1000);
+  return await timed(() => anchor.kill());
 }
+
+/** Gives whether any data had come first. */
+async function killAsDataStarts(device: Device): Promise<boolean> {
+  const anchor = new Anchor();
+  const reads = queueReads(anchor, device, 8);
+  await fence(device);
+  const writes = reads.map(() => device.write(0x02, new Uint8Array(8)));
+  await setImmediate();
+  for (const until = performance.now() + within(AIM_SPREAD); performance.now() < until;);
+  await Promise.all([anchor.kill(), ...writes]);
+  await emptyLoopback(device);
+  return (await reads[0].done).status === "ok";
+}
+
+async function boot(...columns: string[]): Promise<Guest> {
+  const guest = await Guest.boot();
+  console.log(`\nLinux ${(await guest.shell("uname -r")).trim()}`);
+  heading(...columns);
+  return guest;
+}
+
+/** Throws if the guest crashes. */
+async function repeat(guest: Guest, stops: number, stop: () => Promise<number>): Promise<number[]> {
+  const times = [];
+  try {
+    while (times.length < stops * SCALE && !guest.oopsed) times.push(await stop());
+  } catch (error) {
+    if (!guest.oopsed) throw error;
+  }
+  if (guest.oopsed) throw new Error(`The kernel crashed after ${times.length} stops:\n${guest.console}`);
+  return times;
+}
+
+async function stopsUntilCrash(guest: Guest, limit: number, stop: () => Promise<unknown>): Promise<string> {
+  for (let count = 1; count <= limit; count++) {
+    await stop().catch((error) => guest.oopsed || Promise.reject(error));
+    if (guest.oopsed) return String(count);
+  }
+  return `none in ${limit}`;
+}
+
+function within(limit: number): number {
+  return Math.random() * limit;
+}
+
+function report(labels: string[], times: number[]): void {
+  row(...labels, times.length, figure(median(times)), figure(Math.max(...times)));
+}
+
+const chosen = Deno.args.length > 0 ? Deno.args : Object.keys(SECTIONS);
+const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
+if (unknown) {
+  console.error(`There is no section ${unknown}. Choose from ${Object.keys(SECTIONS).join(", ")}.`);
+  Deno.exit(2);
+}
+for (const name of chosen) await SECTIONS[name]();

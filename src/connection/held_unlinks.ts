@@ -12,9 +12,8 @@ const QUIET_TIME = 20;
 const IDLE_TIME = 200;
 /** After this long, a queue that does not move is unlinked whether it is quiet or not. */
 const HOLD_LIMIT = 700;
-/** How long endpoint 0 may stay silent before probes are given up, and how long a round lasts without one. */
+/** How long a probe is waited for, while nothing else explains its delay. */
 const PROBE_PATIENCE = 500;
-const UNPROBED_ROUND = 50;
 /** How much later than foreseen a command may be carried out, and how long a slow server takes for each unlink. */
 const JITTER = 10;
 const UNLINK_TIME = 0.1;
@@ -87,7 +86,7 @@ export class HeldUnlinks {
 
   #after(delay: number, step: () => void): void {
     clearTimeout(this.#timer);
-    this.#timer = startTimer(delay, step);
+    this.#timer = startTimer(Math.max(delay, 0), step);
   }
 
   #startRound(): void {
@@ -102,7 +101,7 @@ export class HeldUnlinks {
       this.#endRound(startedAt, this.#quietAt(QUIET_TIME) <= startedAt);
     };
     const probe = this.#canProbe() ? this.#links.probe(onReply) : undefined;
-    const patience = (probe ? PROBE_PATIENCE : UNPROBED_ROUND) + link.roundTrip;
+    const patience = (probe ? PROBE_PATIENCE : QUIET_TIME) + link.roundTrip;
     const wait = (delay: number, heardBefore = link.bytesHeard): void =>
       this.#after(delay, () => {
         const isLinkBusy = link.arriving !== undefined || link.bytesHeard - heardBefore > delay * SLOW_LINK / 2;

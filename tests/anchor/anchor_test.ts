@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { Anchor, type Urb } from "../../mod.ts";
 import { queueReads, statuses, uncaughtDuring } from "../support/data.ts";
 import { attached } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 import { retSubmit } from "../support/wire.ts";
 
@@ -249,4 +250,51 @@ Deno.test("drain kills only what stays pending", async () => {
   t.peer.confirm([unlink]);
   await draining;
   assert.deepEqual(await statuses(t.urbs), ["ok", "killed"]);
+});
+
+Deno.test("drain waits for as long as URBs keep finishing, and kills after 100 ms with none", async () => {
+  using clock = new VirtualClock();
+  await using t = await withReads(4);
+  const draining = t.anchor.drain();
+  for (const submit of t.submits.slice(0, 3)) {
+    t.peer.complete(submit);
+    await clock.advance(100);
+  }
+  await clock.advance(99);
+  assert.deepEqual(t.peer.takeArrived(), []);
+  await clock.advance(1);
+  t.peer.confirm(t.peer.takeArrived());
+  await draining;
+  assert.deepEqual(await statuses(t.urbs), ["ok", "ok", "ok", "killed"]);
+  await assert.rejects(t.anchor.drain(-1), { code: "invalid", message: /The quiet time/ });
+  assertHolds(t.anchor, queueReads(t.anchor, t.device, 1));
+});
+
+Deno.test("drain leaves alone what comes after its own lock, even under a newer one", async () => {
+  await using t = await withReads(1);
+  const first = t.anchor.drain(Infinity);
+  const next = t.anchor.kill().then(() => {
+    queueReads(t.anchor, t.device, 1);
+    return { draining: t.anchor.drain(Infinity) };
+  });
+  t.peer.complete(t.submits[0]);
+  const { draining } = await next;
+  assert(!await isPending(first));
+  t.peer.complete(await t.peer.next());
+  await draining;
+});
+
+Deno.test("waitEmpty gives true if the anchor is empty when its time runs out", async () => {
+  using clock = new VirtualClock();
+  const waiting = new Anchor().waitEmpty(1);
+  clock.step();
+  assert.equal(await waiting, true);
+  assert(!await isPending(waiting));
+});
+
+Deno.test("an anchor takes anything that submits", async () => {
+  await using t = await withReads(0);
+  const urb = t.anchor.submit({ submit: (request) => t.device.submit({ ...request, length: 7 }) }, READ);
+  assertHolds(t.anchor, [urb]);
+  assert.equal((await t.peer.next()).length, 7);
 });

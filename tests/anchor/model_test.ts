@@ -15,9 +15,10 @@ const step = (weight: number, name: keyof Program, ...parameters: fc.Arbitrary<u
 const STEP = fc.oneof(
   step(30, "submit", device, fc.option(anchor), fc.constantFrom("plain", "plain", "resubmits", "kills", "times out")),
   step(30, "yield"),
+  step(20, "wait", fc.constantFrom(1, 1, 5, 25, 300, 1000)),
   step(14, "complete", device, index, fc.constantFrom(0, 0, -32)),
   step(18, "serveUnlink", device, fc.constantFrom("cancel", "cancel", "lose the data", "unlink first", "withhold")),
-  step(5, "serveProbe", device),
+  step(12, "serveProbe", device),
   step(20, "deliver", device, fc.oneof(fc.nat(120), fc.constant(Infinity))),
   step(5, "unlink", index),
   step(4, "kill", index),

@@ -1,4 +1,3 @@
-// Only idle URBs are cancelled here: a cancel that races a completion can crash Linux.
 import assert from "node:assert/strict";
 import { Anchor, attach } from "../../mod.ts";
 import { bytes, failedAs, fence, queueReads, statuses, text } from "../support/data.ts";

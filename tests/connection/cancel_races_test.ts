@@ -3,6 +3,7 @@ import { getEventListeners } from "node:events";
 import { Anchor, type AttachOptions } from "../../mod.ts";
 import { fence, queueReads, statuses } from "../support/data.ts";
 import { attached, DEVICE_DESCRIPTOR } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 import { retSubmit, retUnlink } from "../support/wire.ts";
 
@@ -26,6 +27,7 @@ async function racing(options: AttachOptions = { cancelTimeout: Infinity }) {
     killing,
     submitReply: (status = 0, data = DATA) => retSubmit(submit.seqnum, { status, data }),
     unlinkReply: (status: number) => retUnlink(unlink.seqnum, status),
+    victimReply: (status: number) => retUnlink(submit.seqnum, status),
     /** The kill has ended with this result, once, and the connection is still in step. */
     async expect(status: string, data = new Uint8Array()) {
       await killing;
@@ -237,4 +239,87 @@ Deno.test("a read that is aborted too late gives its data", async () => {
   controller.abort();
   t.peer.complete(submit, { data: DATA });
   assert.deepEqual(await reading, DATA);
+});
+
+for (const [status, outcome] of [[-104, "cancelled"], [0, "in doubt"]] as const) {
+  Deno.test(`RET_UNLINK(${status}) with its victim's sequence number leaves the URB ${outcome}`, async () => {
+    await using t = await racing();
+    t.peer.send(t.victimReply(status));
+    if (status === 0) t.peer.complete(await t.peer.next());
+    await t.expect("killed");
+    t.peer.send(t.victimReply(status), t.unlinkReply(status), t.submitReply());
+    await t.expect("killed");
+  });
+}
+
+Deno.test("a RET_UNLINK that fits no unlink is passed over", async () => {
+  await using t = await attached({ quietTime: Infinity });
+  const urbs = queueReads(new Anchor(), t.device, 2);
+  const submits = await t.peer.take(2);
+  urbs[1].unlink();
+  t.peer.send(...[0, 0x7777, ...submits.map(({ seqnum }) => seqnum)].map((seqnum) => retUnlink(seqnum, -104)));
+  for (const submit of submits) t.peer.complete(submit, { data: DATA });
+  assert.deepEqual(await statuses(urbs), ["ok", "ok"]);
+  assert(await isPending(t.device.closed));
+});
+
+Deno.test("a RET_SUBMIT with an unlink's sequence number is a protocol error", async () => {
+  await using t = await racing();
+  t.peer.complete(t.peer.log[1]);
+  assert.equal((await t.device.closed)?.code, "protocol");
+});
+
+Deno.test("no unlink goes out for a URB that finishes while the unlink waits to be written", async () => {
+  await using t = await attached();
+  const [urb] = queueReads(new Anchor(), t.device, 1);
+  const submit = await t.peer.next();
+  const gate = Promise.withResolvers<void>();
+  t.peer.writeGate = gate.promise;
+  assert(await isPending(t.device.submit({ endpoint: 0x83, length: 8 }).done));
+  urb.unlink();
+  t.peer.complete(submit);
+  await urb.done;
+  gate.resolve();
+  t.device.submit({ endpoint: 0x83, length: 8 });
+  assert.deepEqual((await t.peer.take(2)).map(({ kind }) => kind), ["submit", "submit"]);
+});
+
+Deno.test("cancelTimeout does not run while the unlink waits behind a write that is moving", async () => {
+  using clock = new VirtualClock();
+  await using t = await attached({ cancelTimeout: 100 }, { writeLimit: 30_000 });
+  let gate = Promise.withResolvers<void>();
+  t.peer.writeGate = gate.promise;
+  const urb = t.device.submit({ endpoint: 0x02, data: new Uint8Array(400_000), timeout: 1 });
+  while (t.peer.log.length < 2) {
+    await clock.advance(40);
+    gate.resolve();
+    t.peer.writeGate = (gate = Promise.withResolvers()).promise;
+    assert(await isPending(urb.done));
+  }
+  t.peer.confirm([t.peer.log[1]]);
+  assert.equal((await urb.done).status, "timeout");
+  assert(await isPending(t.device.closed));
+});
+
+Deno.test("answers to probes do not put off the deadline of a cancel", async () => {
+  using clock = new VirtualClock();
+  await using t = await racing({ cancelTimeout: 100, keepAlive: 10 });
+  t.peer.automatic = true;
+  await clock.advance(99);
+  assert(await isPending(t.killing));
+  await clock.advance(1);
+  assert.match((await t.device.closed)!.message, /did not answer a cancel/);
+});
+
+Deno.test("a URB in doubt is cancelled at the deadline, though its probe hangs and other replies keep coming", async () => {
+  using clock = new VirtualClock();
+  await using t = await racing({ cancelTimeout: 100 });
+  t.peer.send(t.unlinkReply(0));
+  await t.peer.next();
+  for (const isLast of [false, true]) {
+    t.peer.send(retUnlink(0x7777, 0));
+    await clock.advance(50);
+    assert.equal(await isPending(t.killing), !isLast);
+  }
+  await t.expect("killed");
 });

@@ -5,7 +5,7 @@ import { TrackedUrb } from "../../src/anchor/tracked_urb.ts";
 import { Connection } from "../../src/connection/connection.ts";
 import { SequenceTable } from "../../src/connection/sequence_table.ts";
 import { controlRead } from "../../src/wire/commands.ts";
-import { failedAs, fence, noise, queueReads, statuses } from "../support/data.ts";
+import { fence, noise, queueReads, statuses } from "../support/data.ts";
 import { attached, listening, Peer } from "../support/scripted_server.ts";
 import { isPending } from "../support/waiting.ts";
 import { type Command, DEVICE_ID, join, retSubmit, retUnlink, words } from "../support/wire.ts";
@@ -254,27 +254,6 @@ Deno.test("a sequence number's slot is skipped for as long as it is in use", () 
   const kept = table.add("kept");
   for (let i = 0; i < 100_000; i++) table.delete(table.add("passing"));
   assert.deepEqual([table.get(kept), table.filter((_) => true)], ["kept", ["kept"]]);
-});
-
-Deno.test("keepAlive probes a silent server, and closes once a probe goes unanswered", async () => {
-  await using t = await attached({ keepAlive: 5, cancelTimeout: 20 });
-  const reading = assert.rejects(t.device.read(0x81, 512), failedAs("disconnected"));
-  await t.peer.next();
-  for (let answered = 0; answered < 3; answered++) t.peer.complete(await t.peer.next());
-  await reading;
-  assert.match((await t.device.closed)!.message, /did not answer a keep-alive within 20 ms/);
-  assert.equal(t.peer.takeArrived().length, 1);
-});
-
-Deno.test("keepAlive leaves a slow control transfer the time that it was given", async () => {
-  await using t = await attached({ keepAlive: 1, cancelTimeout: 20 });
-  const request = t.device.submit({
-    endpoint: 0,
-    setup: { requestType: 0x40, request: 1, value: 0, index: 0 },
-    timeout: 100,
-  });
-  assert.equal((await request.done).status, "timeout");
-  assert.match((await t.device.closed)!.message, /did not answer/);
 });
 
 Deno.test("262,144 URBs may be pending on a device, and one more is refused", async () => {

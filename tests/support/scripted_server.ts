@@ -4,6 +4,9 @@ import { type AddressInfo, createServer, type Socket } from "node:net";
 import { attach, type AttachOptions, type Transport } from "../../mod.ts";
 import { type Command, join, operation, parseCommand, record, retSubmit, retUnlink, type SubmitReply } from "./wire.ts";
 
+/** A record by which the client knows Linux's usbip-host. */
+export const LINUX_HOST = { record: { path: "/sys/devices/pci0000:00/usb3/3-7" } };
+
 export const DEVICE_DESCRIPTOR = [18, 1, 0, 2, 0, 0, 0, 64, 0x34, 0x12, 0x78, 0x56, 0, 1, 1, 2, 3, 1];
 
 export const setting = (

@@ -54,10 +54,17 @@ export type Command = NonNullable<ReturnType<typeof parseCommand>>;
 /** The command at the start of `bytes`, if all of it is there. */
 export function parseCommand(bytes: Buffer) {
   if (bytes.length < 48) return undefined;
-  const [code, seqnum, deviceId, direction, number, flags, length, , packetCount, interval] = Array.from(
-    { length: 10 },
-    (_, i) => bytes.readUInt32BE(i * 4),
-  );
+  const [code, seqnum, deviceId, direction, number, flags, length, packetCount, interval] = [
+    0,
+    4,
+    8,
+    12,
+    16,
+    20,
+    24,
+    32,
+    36,
+  ].map((at) => bytes.readUInt32BE(at));
   const dataEnd = 48 + (code === 1 && direction === 0 ? length : 0);
   const size = dataEnd + packetCount * 16;
   if (bytes.length < size) return undefined;
@@ -70,7 +77,7 @@ export function parseCommand(bytes: Buffer) {
     target: flags,
     length,
     interval,
-    setup: [...bytes.subarray(40, 48)],
+    setup: [40, 41, 42, 43, 44, 45, 46, 47].map((at) => bytes[at]),
     data: new Uint8Array(bytes.subarray(48, dataEnd)),
     raw: new Uint8Array(bytes.subarray(0, size)),
   };

@@ -2,16 +2,21 @@
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers/promises";
 import { Anchor, type Completion, type Urb } from "../../../mod.ts";
-import { attached } from "../../support/scripted_server.ts";
+import { attached, LINUX_HOST } from "../../support/scripted_server.ts";
+import { VirtualClock } from "../../support/virtual_clock.ts";
 import { dataOf, RacyServer, type UnlinkOutcome } from "./racy_server.ts";
 
 export const DEVICES = 2;
 export const ANCHORS = 3;
+/** No unlink may be held for longer, once the servers answer at once. */
+const HOLD_TIME = 1000;
 
 type Kind = "plain" | "resubmits" | "kills" | "times out";
 
 interface Link extends Awaited<ReturnType<typeof attached>> {
   server: RacyServer;
+  /** Whether its unlinks are held, as for Linux. */
+  isCareful: boolean;
   /** How the program ended it. */
   ended?: string;
   /** What had been delivered but perhaps not yet read when the program closed it. */
@@ -40,6 +45,7 @@ interface ModelUrb {
 }
 
 export class Program {
+  readonly #clock: VirtualClock;
   readonly #links: Link[];
   readonly #anchors: ModelAnchor[] = Array.from(
     { length: ANCHORS },
@@ -51,15 +57,20 @@ export class Program {
   #waits = 0;
   #readSoFar = new Set<number>();
 
+  /** Device 0 holds its unlinks, and device 1 sends them at once. */
   static async start(): Promise<Program> {
-    // With no deadline for cancels, so that only a right decision can end one.
-    const links = await Promise.all(Array.from({ length: DEVICES }, () => attached({ cancelTimeout: Infinity })));
-    return new Program(
-      links.map((link) => ({ ...link, server: new RacyServer(link.peer), unread: new Set(), cancelOrder: [] })),
-    );
+    const clock = new VirtualClock();
+    const links = Array.from({ length: DEVICES }, async (_, device): Promise<Link> => {
+      const isCareful = device === 0;
+      // With no deadline for cancels, so that only a right decision can end one.
+      const link = await attached({ cancelTimeout: Infinity }, isCareful ? LINUX_HOST : {});
+      return { ...link, isCareful, server: new RacyServer(link.peer), unread: new Set(), cancelOrder: [] };
+    });
+    return new Program(clock, await Promise.all(links));
   }
 
-  private constructor(links: Link[]) {
+  private constructor(clock: VirtualClock, links: Link[]) {
+    this.#clock = clock;
     this.#links = links;
   }
 
@@ -73,7 +84,7 @@ export class Program {
         if (kind === "resubmits" && completion.status === "ok") this.submit(device, anchorIndex, kind);
         if (kind === "kills" && anchorIndex !== null) this.killAll(anchorIndex);
       });
-    const request = { endpoint: 0x81, length: urb.id, onComplete, timeout: kind === "times out" ? 1e6 : undefined };
+    const request = { endpoint: 0x81, length: urb.id, onComplete, timeout: kind === "times out" ? 1e9 : undefined };
     const refusal = anchor?.poisoned ? "poisoned" : anchor?.kills ? "locked" : undefined;
     try {
       urb.expire = timerStartedBy(() =>
@@ -89,8 +100,17 @@ export class Program {
 
   async yield(): Promise<void> {
     await setImmediate();
-    for (const { server } of this.#links) server.receive();
+    for (const link of this.#links) {
+      const before = link.server.unlinked.length;
+      link.server.receive();
+      if (link.isCareful) this.#checkNewestFirst(link, before);
+    }
     this.#readSoFar = new Set(this.#links.flatMap(({ server }) => [...server.delivered.keys()]));
+  }
+
+  /** Lets time pass, up to the next timer. */
+  wait(time: number): void {
+    this.#clock.step(time);
   }
 
   complete(device: number, index: number, status: number): void {
@@ -197,15 +217,19 @@ export class Program {
     if (this.#failures.length > 0) throw this.#failures[0];
     for (const { real, members } of this.#anchors) {
       const ids = [...real].map((urb) => this.#urbs.find((model) => model.real === urb)!.id);
-      assert.deepEqual([ids, real.size], [members.map(({ id }) => id), members.length]);
+      assert.equal(`${real.size}: ${ids}`, `${members.length}: ${members.map(({ id }) => id)}`);
     }
   }
 
   async finish(): Promise<void> {
     // First with the connections open: every cancel must end once the servers have answered.
+    const deadline = this.#clock.now + HOLD_TIME;
     for (let quietTurns = 0; quietTurns < 4; quietTurns++) {
       await this.yield();
       if (this.#links.filter(({ server, ended }) => !ended && server.catchUp()).length > 0) quietTurns = 0;
+      if (quietTurns === 3 && this.#clock.now < deadline && this.#clock.step(deadline - this.#clock.now)) {
+        quietTurns = 0;
+      }
     }
     assert.equal(this.#waits, 0, "a kill or a close is still waiting");
     for (const { cancelledAs, completions } of this.#urbs) assert(!cancelledAs || completions.length === 1);
@@ -213,7 +237,9 @@ export class Program {
       this.disconnect(device, "close");
       assert.equal((await link.device.closed)?.code, link.ended === "close" ? undefined : "closed");
       const { unlinked } = link.server;
-      assert.deepEqual(unlinked, link.cancelOrder.filter((id) => unlinked.includes(id)), "unlinks are out of order");
+      const asCancelled = link.cancelOrder.filter((id) => unlinked.includes(id));
+      if (link.isCareful) assert.equal(unlinked.length, asCancelled.length, "a URB that nobody cancelled was unlinked");
+      else assert.deepEqual(unlinked, asCancelled, "unlinks are out of order");
     }
     for (const { real } of this.#anchors) assert(await real.waitEmpty());
     for (const urb of this.#urbs) await checkOutcome(urb);
@@ -221,7 +247,18 @@ export class Program {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
+    using _clock = this.#clock;
     await Promise.all(this.#links.map(({ device }) => device.close()));
+  }
+
+  /** Of two URBs that were cancelled newest first, the older one's unlink never overtakes. */
+  #checkNewestFirst({ server: { unlinked }, cancelOrder }: Link, from: number): void {
+    unlinked.slice(from).forEach((id, i) => {
+      const overtaker = unlinked.slice(0, from + i).find((older) =>
+        older < id && cancelOrder.indexOf(id) < cancelOrder.indexOf(older)
+      );
+      assert.equal(overtaker, undefined, `URB ${id} was unlinked after an older one`);
+    });
   }
 
   #server(device: number): RacyServer | undefined {
