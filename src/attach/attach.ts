@@ -1,10 +1,11 @@
 import { Capture } from "../capture/capture.ts";
 import type { Device } from "../device/device.ts";
 import { checkDuration, checkInteger, checkOptions, checkSignal } from "../support/checks.ts";
-import { hasCode, hasStatus, inContext, TransferError, UsbipError } from "../support/errors.ts";
+import { hasCode, hasStatus, inContext, type UsbipError } from "../support/errors.ts";
 import { DEFAULT_TIMEOUT, DEFAULT_TRANSFER_SIZE, MAX_TRANSFER_SIZE } from "../support/limits.ts";
-import { abortable, pause, withDeadline } from "../support/timers.ts";
+import { pause, withDeadline } from "../support/timers.ts";
 import { type Server, serverName } from "../transport/server.ts";
+import { configure, stalledWhileActive } from "./configure.ts";
 import { Finder, UnlistedError } from "./finder.ts";
 import { CutShortError } from "./handshake.ts";
 import { noAnswer } from "./list_devices.ts";
@@ -42,6 +43,12 @@ export interface AttachOptions {
   capture?: WritableStream<Uint8Array>;
   /** Called if the capture ends early, because its sink failed or fell behind. By default a warning is printed. */
   onCaptureError?(error: UsbipError): void;
+  /**
+   * Asks for the serial number along with the descriptors, at no cost in round trips. Only for a device that is known to
+   * answer. If it does so at the first try, the result is the device's `serialNumberAtImport`.
+   * @internal
+   */
+  readsSerialNumber?: boolean;
 }
 
 /**
@@ -77,16 +84,29 @@ export async function attach(server: Server, selector: Selector, options: Attach
 
   const capture = options.capture && new Capture(options.capture, options.onCaptureError);
   let attached: Device | undefined;
-  const finder = new Finder(server, {
-    cancelTimeout,
-    keepAlive,
-    quietTime,
-    maxTransferSize,
-    observerFor: (info) => capture?.observerFor(info),
-    released: (device) => device === attached ? capture?.close() : undefined,
-  });
+  let keepsConfiguration = false;
+  const finder = new Finder(server);
   const attempt = async (limit: AbortSignal): Promise<Device> => {
-    const device = attached = await configure(await finder.find(selector, limit), configuration, limit);
+    const device = await finder.find(selector, {
+      signal: limit,
+      cancelTimeout,
+      keepAlive,
+      quietTime,
+      maxTransferSize,
+      configuration,
+      keepsConfiguration,
+      readsSerialNumber: options.readsSerialNumber,
+      observerFor: (info) => capture?.observerFor(info),
+      released: (device) => device === attached ? capture?.close() : undefined,
+    });
+    try {
+      await configure(device, configuration, limit);
+    } catch (error) {
+      if (keepsConfiguration || !stalledWhileActive(device, configuration, error)) throw error;
+      keepsConfiguration = true;
+      return await attempt(limit);
+    }
+    attached = device;
     // It may have been released already, if its connection ended just behind the last reply.
     device.closed.then(() => capture?.close());
     return device;
@@ -96,24 +116,6 @@ export async function attach(server: Server, selector: Selector, options: Attach
   } catch (error) {
     await capture?.close();
     throw signal?.aborted ? signal.reason : inContext(context, error);
-  }
-}
-
-/** Always sent: Linux exports a device unconfigured, or as the last client left it. */
-async function configure(device: Device, wanted: number | false | undefined, signal: AbortSignal): Promise<Device> {
-  const value = wanted ?? device.configurations[0]?.value ?? false;
-  try {
-    if (value !== false) await abortable(device.setConfiguration(value, { timeout: Infinity }), signal);
-    return device;
-  } catch (cause) {
-    await device.close();
-    const lost = await device.closed;
-    if (lost || !(cause instanceof TransferError)) throw lost ?? cause;
-    const { status, errno } = cause.completion;
-    const advice = "Choose another, or none, with the configuration option.";
-    throw new UsbipError("refused", `selecting configuration ${value} failed (${status}, ${errno}). ${advice}`, {
-      cause,
-    });
   }
 }
 

@@ -38,7 +38,16 @@ export function checkSelector(selector: Selector): string {
   return `${id("vendorId", vendorId)}:${id("productId", productId)}${serial}`;
 }
 
-/** Whether the record allows `device` to be the one. */
-export function matchesIds({ vendorId, productId }: DeviceFilter, device: ExportedDevice): boolean {
+/** What a record and a device descriptor both have. */
+export type Ids = Pick<ExportedDevice, "vendorId" | "productId">;
+
+/** Whether the ids allow `device` to be the one. */
+export function matchesIds({ vendorId, productId }: DeviceFilter, device: Ids): boolean {
   return (vendorId ?? device.vendorId) === device.vendorId && (productId ?? device.productId) === device.productId;
+}
+
+/** The ids in the other byte order, which is how some servers give them. */
+export function swapped({ vendorId, productId }: Ids): Ids {
+  const swap = (id: number): number => id >> 8 | (id & 0xff) << 8;
+  return { vendorId: swap(vendorId), productId: swap(productId) };
 }

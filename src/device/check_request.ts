@@ -32,7 +32,7 @@ export function checkRequest(request: UrbRequest, rules: RequestRules): Submissi
   if (pipe.type === "isochronous" || request.packets !== undefined) return checkIsochronous(request, pipe, rules);
   if (pipe.type === "control") throw invalid("control transfers are possible on endpoint 0 only.");
   const isIn = pipe.address >= IN;
-  const length = checkSize(isIn ? lengthOfIn(request) : lengthOfOut(request), rules);
+  const length = checkSize(isIn ? lengthOfIn(request) : lengthOfOut(request), pipe, rules);
   const flags = isIn ? flagsOfIn(request) : flagsOfOut(request, pipe);
   return { pipe, flags, length, setup: undefined, packets: undefined, buffer: request.buffer ?? request.data };
 }
@@ -64,7 +64,7 @@ function checkIsochronous(request: UrbRequest, pipe: Pipe, rules: RequestRules):
   if (!Array.isArray(request.packets)) throw invalid(`${name} is isochronous. Use submit() with packets.`);
   checkInteger("the number of packets", request.packets.length, 1, MAX_ISO_PACKETS);
   const packets = Array.from(request.packets, (size) => checkInteger(`a packet of ${name}`, size, 0, pipe.capacity));
-  const length = checkSize(sum(packets), rules);
+  const length = checkSize(sum(packets), pipe, rules);
   const isIn = pipe.address >= IN;
   const given = isIn ? lengthOfIn(request, length) : lengthOfOut(request);
   if (given !== length) throw invalid(`the packets add up to ${length} bytes, but the transfer has ${given}.`);
@@ -92,9 +92,10 @@ function lengthOfOut({ length, buffer, data, setup }: UrbRequest): number {
   throw invalid("the direction is OUT (bit 7 is clear), which takes data, not length or buffer.");
 }
 
-function checkSize(length: number, { maxTransferSize }: RequestRules): number {
+function checkSize(length: number, pipe: Pipe, { maxTransferSize }: RequestRules): number {
   if (length <= maxTransferSize) return length;
-  throw invalid(`${length} bytes exceed maxTransferSize, ${maxTransferSize}. read() and write() split such transfers.`);
+  const advice = pipe.type === "isochronous" ? "Give fewer packets." : "read() and write() split such transfers.";
+  throw invalid(`${length} bytes exceed maxTransferSize, ${maxTransferSize}. ${advice}`);
 }
 
 function flagsOfIn({ shortNotOk }: UrbRequest): number {

@@ -1,7 +1,7 @@
 import { TrackedUrb } from "../anchor/tracked_urb.ts";
 import type { Urb, UrbRequest } from "../anchor/urb.ts";
 import type { Connection } from "../connection/connection.ts";
-import { checkInteger, checkOptions, invalid, quoted } from "../support/checks.ts";
+import { checkDuration, checkInteger, checkOptions, invalid, quoted } from "../support/checks.ts";
 import type { Completion } from "../support/completion.ts";
 import { inContext, type UsbipError } from "../support/errors.ts";
 import { DEFAULT_TIMEOUT, MAX_PENDING_URBS } from "../support/limits.ts";
@@ -12,15 +12,15 @@ import type {
   DeviceDescriptor,
   EndpointDescriptor,
 } from "../usb/descriptors.ts";
-import { clearHalt, IN, PORT_RESET, setConfiguration, setInterface, type Setup } from "../usb/setup.ts";
+import { clearHalt, IN, type Setup } from "../usb/setup.ts";
 import type { Submission } from "../wire/commands.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import { serverTraits } from "../wire/server_traits.ts";
 import { checkRequest, type RequestRules } from "./check_request.ts";
 import { EndpointLock } from "./endpoint_lock.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
-import { type Descriptors, StringReader } from "./read_descriptors.ts";
 import { transferInPieces } from "./split_transfer.ts";
+import { StateChange } from "./state_change.ts";
 import {
   type ReadableOptions,
   readableStream,
@@ -28,19 +28,36 @@ import {
   type WritableOptions,
   writableStream,
 } from "./streams.ts";
+import { type StringOptions, StringReader } from "./string_reader.ts";
 import { checkTransferOptions, transferError, type TransferOptions } from "./transfers.ts";
 
 const DEFAULT_STREAM_SIZE = 16 << 10;
 const DEFAULT_STREAM_DEPTH = 8;
 
 /**
+ * What `attach` has learnt from a device.
+ * @internal
+ */
+export interface Enumeration {
+  readonly descriptor: DeviceDescriptor;
+  readonly configurations: readonly ConfigurationDescriptor[];
+  /** The value of the configuration that is selected already. */
+  readonly selected: number | undefined;
+  /** If it was asked for, and came at the first try. */
+  readonly serialNumber: string | undefined;
+  /** Whether control requests that were sent together all got their answers. */
+  readonly takesRequestsTogether: boolean;
+}
+
+/**
  * What `attach` builds a device from.
  * @internal
  */
-export interface DeviceParts extends Descriptors {
+export interface DeviceParts extends Enumeration {
   readonly connection: Connection;
   readonly info: ExportedDevice;
   readonly maxTransferSize: number;
+  readonly unlinksAtOnce: boolean;
   /** Resolves after `connection.closed`, once all else that the device holds is released. */
   readonly closed: Promise<UsbipError | undefined>;
 }
@@ -60,12 +77,17 @@ export class Device implements AsyncDisposable {
   readonly configurations: readonly ConfigurationDescriptor[];
   /** Resolves once every URB has finished for good: with the cause, or `undefined` after `close`. Never rejects. */
   readonly closed: Promise<UsbipError | undefined>;
+  /**
+   * See `readsSerialNumber` of `attach`.
+   * @internal
+   */
+  readonly serialNumberAtImport: string | undefined;
 
   readonly #connection: Connection;
   readonly #table: EndpointTable;
   readonly #rules: RequestRules;
   readonly #closeListeners = new Set<(refusal: unknown) => void>();
-  readonly #strings = new StringReader();
+  readonly #strings: StringReader;
   /** By address, for the endpoints that have had a call in pieces. */
   readonly #locks = new Map<number, EndpointLock>();
 
@@ -73,15 +95,18 @@ export class Device implements AsyncDisposable {
    * Use `attach`.
    * @internal
    */
-  constructor({ connection, info, descriptor, configurations, maxTransferSize, closed }: DeviceParts) {
+  constructor(parts: DeviceParts) {
+    const { connection, info, descriptor, configurations, selected, maxTransferSize, closed } = parts;
     this.info = info;
     this.descriptor = descriptor;
     this.configurations = configurations;
     this.closed = closed;
+    this.serialNumberAtImport = parts.serialNumber;
     this.#connection = connection;
-    const server = serverTraits(info);
-    this.#table = new EndpointTable(configurations, info.speed, server.believesEndpointCount);
-    this.#rules = { endpoints: this.#table, maxTransferSize, server };
+    this.#table = new EndpointTable(configurations, info);
+    if (selected !== undefined) this.#table.assumeConfiguration(selected);
+    this.#rules = { endpoints: this.#table, maxTransferSize, server: serverTraits(info) };
+    this.#strings = new StringReader(this.#control.bind(this), parts.takesRequestsTogether);
     connection.closed.then(() => this.#closeListeners.forEach((listener) => listener(connection.refusal())));
   }
 
@@ -98,6 +123,11 @@ export class Device implements AsyncDisposable {
   /** The endpoints of the active alternate settings. */
   get endpoints(): readonly EndpointDescriptor[] {
     return this.#table.endpoints;
+  }
+
+  /** The least time that a control request has taken, in milliseconds: about the link's round trip. */
+  get roundTrip(): number {
+    return this.#connection.roundTrip;
   }
 
   /** Starts a transfer. If it throws, nothing was sent and no handler runs. */
@@ -174,20 +204,33 @@ export class Device implements AsyncDisposable {
    * Reads a string descriptor, in the device's first language unless `languageId` names another. Gives `undefined`
    * for index 0, and for a string that the device refuses or garbles. Times out after 10 s by default.
    */
-  async getString(index: number, options: TransferOptions & { languageId?: number } = {}): Promise<string | undefined> {
-    checkInteger("A string index", index, 0, 0xff);
-    const read = (setup: Setup, length: number): Promise<Uint8Array> => this.controlIn(setup, length, bounded(options));
-    return await this.#strings.read(read, index, checkOptions(options).languageId);
+  async getString(index: number, options?: StringOptions): Promise<string | undefined> {
+    return await this.#strings.readOne(checkStringIndex(index), bounded(options));
   }
 
-  /** Selects a configuration, or none with 0. The server ends every URB but those of endpoint 0: kill them first. */
+  /**
+   * Reads several strings in one round trip, and gives those that it could, by index. If the device leaves one
+   * unanswered for `timeout`, 10 s by default, the call gives what it has by then.
+   */
+  async getStrings(indexes: readonly number[], options?: StringOptions): Promise<Map<number, string>> {
+    if (!Array.isArray(indexes)) throw invalid(`The string indexes must be an array, not ${quoted(indexes)}.`);
+    return await this.#strings.readMany(Array.from(indexes, checkStringIndex), bounded(options));
+  }
+
+  /**
+   * Selects a configuration, or none with 0. The server ends every URB but those of endpoint 0: kill them first. A
+   * device may stall the request if that configuration is active already.
+   */
   async setConfiguration(value: number, options?: TransferOptions): Promise<void> {
-    await this.controlOut(setConfiguration(value), undefined, bounded(options));
+    await this.#change(options).setConfiguration(value);
   }
 
-  /** Selects an alternate setting. The server ends that interface's URBs: kill them first. */
+  /**
+   * Selects an alternate setting. The server ends that interface's URBs: kill them first. An interface that has one
+   * setting may stall the request, and then has its endpoints' halts cleared instead.
+   */
   async setInterface(number: number, alternate: number, options?: TransferOptions): Promise<void> {
-    await this.controlOut(setInterface(number, alternate), undefined, bounded(options));
+    await this.#change(options).setInterface(number, alternate);
   }
 
   /** Clears a stall, and resets the data toggle at both ends. Kill the endpoint's URBs first. */
@@ -197,11 +240,11 @@ export class Device implements AsyncDisposable {
   }
 
   /**
-   * Resets the device's port. Pending URBs fail; the configuration and alternate settings come back. Only Linux
-   * servers and the embedded one do this: usbipd-win passes the request on, and the device stalls it.
+   * Resets the device's port. Kill its URBs first; the configuration and alternate settings come back. Only Linux's
+   * `usbip-host` and the embedded server truly reset. On others, those are selected again and no more.
    */
   async reset(options?: TransferOptions): Promise<void> {
-    await this.controlOut(PORT_RESET, undefined, bounded(options));
+    await this.#change(options).reset();
   }
 
   /** Releases the device. Pending URBs finish as `"disconnected"` first. May be called at any time, and again. */
@@ -213,6 +256,12 @@ export class Device implements AsyncDisposable {
   /** Closes the device. */
   [Symbol.asyncDispose](): Promise<void> {
     return this.close();
+  }
+
+  #change(options: TransferOptions | undefined): StateChange {
+    const checked = bounded(options);
+    this.#connection.checkOpen();
+    return new StateChange(this.#control.bind(this), this.#table, this.#rules.server, checked);
   }
 
   /** A handler that brings the table up to date before the user's own runs. */
@@ -285,6 +334,11 @@ export class Device implements AsyncDisposable {
 }
 
 /** A standard request that goes unanswered must not hang its caller. */
-function bounded(options: TransferOptions = {}): TransferOptions {
-  return { ...options, timeout: checkOptions(options).timeout ?? DEFAULT_TIMEOUT };
+function bounded<T extends TransferOptions>(options: T = {} as T): T & { timeout: number } {
+  checkTransferOptions(options);
+  return { ...options, timeout: checkDuration("timeout", options.timeout ?? DEFAULT_TIMEOUT) };
+}
+
+function checkStringIndex(index: unknown): number {
+  return checkInteger("A string index", index, 0, 0xff);
 }

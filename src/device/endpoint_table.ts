@@ -1,5 +1,5 @@
 import { invalid, quoted } from "../support/checks.ts";
-import type { Completion } from "../support/completion.ts";
+import type { Completion, Status } from "../support/completion.ts";
 import type { UsbipError } from "../support/errors.ts";
 import { endpointName, listed } from "../support/text.ts";
 import {
@@ -11,6 +11,8 @@ import {
 } from "../usb/descriptors.ts";
 import { type Pipe, pipeOf } from "../usb/pipe.ts";
 import { isRequest, Recipient, type Setup, StandardRequest } from "../usb/setup.ts";
+import type { ExportedDevice } from "../wire/operations.ts";
+import { serverTraits } from "../wire/server_traits.ts";
 
 /** A SET_CONFIGURATION or SET_INTERFACE that has been checked against the descriptors. */
 export type Change =
@@ -24,10 +26,13 @@ export type Change =
  * affects it is in flight, and after one that failed.
  */
 export class EndpointTable {
-  readonly #configurations: readonly ConfigurationDescriptor[];
+  readonly configurations: readonly ConfigurationDescriptor[];
+  /** The configuration that was last known to be active: by the server's record, until one is selected. */
+  lastActiveValue: number;
   readonly #speed: Speed;
-  /** Whether the server ignores the endpoints beyond an interface's bNumEndpoints, as Linux does. */
-  readonly #believesCounts: boolean;
+  readonly #serverRepairs: boolean;
+  /** The endpoints that do not exist for the server, each with the reason. */
+  readonly #ignored: Map<EndpointDescriptor, string>;
   readonly #changes = new Set<Change>();
   /** By interface number. */
   readonly #settings = new Map<number, AlternateDescriptor>();
@@ -36,10 +41,12 @@ export class EndpointTable {
   /** By address. */
   readonly #pipes: (Pipe | undefined)[] = new Array(0x90).fill(undefined);
 
-  constructor(configurations: readonly ConfigurationDescriptor[], speed: Speed, believesCounts: boolean) {
-    this.#configurations = configurations;
-    this.#speed = speed;
-    this.#believesCounts = believesCounts;
+  constructor(configurations: readonly ConfigurationDescriptor[], info: ExportedDevice) {
+    this.configurations = configurations;
+    this.lastActiveValue = info.configurationValue;
+    this.#speed = info.speed;
+    this.#serverRepairs = serverTraits(info).repairsDescriptors;
+    this.#ignored = new Map(this.#serverRepairs ? configurations.flatMap(ignoredByLinux) : []);
   }
 
   get configuration(): ConfigurationDescriptor | undefined {
@@ -64,10 +71,7 @@ export class EndpointTable {
   /** What `setup` would change, if anything. Throws if the descriptors do not offer it. */
   changeOf(setup: Setup): Change | undefined {
     if (isRequest(setup, Recipient.device, StandardRequest.setConfiguration)) {
-      const configuration = this.#configurations.find(({ value }) => value === setup.value);
-      if (configuration || setup.value === 0) return { configuration };
-      const values = listed(this.#configurations.map(({ value }) => value));
-      throw invalid(`there is no configuration ${setup.value} (choose from ${values}).`);
+      return { configuration: findConfiguration(this.configurations, setup.value) };
     }
     if (isRequest(setup, Recipient.interface, StandardRequest.setInterface)) {
       return { setting: this.#findSetting(setup.index, setup.value) };
@@ -82,16 +86,29 @@ export class EndpointTable {
   /** `completion` is left out if the request was never sent. */
   end(change: Change, completion?: Completion): void {
     this.#changes.delete(change);
-    if (completion) this.#apply(change, completion.status === "ok");
+    if (completion) this.#apply(change, completion.status);
     this.#rebuild();
   }
 
-  #apply(change: Change, succeeded: boolean): void {
+  /** For a configuration that is active, though no request that went through this table selected it. */
+  assumeConfiguration(value: number): void {
+    this.#apply({ configuration: findConfiguration(this.configurations, value) }, "ok");
+    this.#rebuild();
+  }
+
+  hasOneSetting(number: number): boolean {
+    return this.#configuration?.interfaces.find((entry) => entry.number === number)?.alternates.length === 1;
+  }
+
+  #apply(change: Change, status: Status): void {
+    const succeeded = status === "ok";
     if (change.setting) {
-      if (succeeded) this.#settings.set(change.setting.number, change.setting);
-      else this.#settings.delete(change.setting.number);
+      const { number } = change.setting;
+      if (succeeded || (status === "stall" && this.hasOneSetting(number))) this.#settings.set(number, change.setting);
+      else this.#settings.delete(number);
       return;
     }
+    if (succeeded) this.lastActiveValue = change.configuration?.value ?? 0;
     this.#configuration = succeeded ? change.configuration : undefined;
     this.#settings.clear();
     for (const entry of this.#configuration?.interfaces ?? []) {
@@ -105,12 +122,13 @@ export class EndpointTable {
     );
     this.#pipes.fill(undefined);
     for (const endpoint of this.#endpoints) {
-      if (endpoint.maxPacketSize > 0) this.#pipes[endpoint.address] ??= pipeOf(endpoint, this.#speed);
+      const pipe = pipeOf(endpoint, this.#speed, this.#serverRepairs);
+      if (pipe.maxPacketSize > 0) this.#pipes[endpoint.address] ??= pipe;
     }
   }
 
-  #enabledBy({ endpoints, endpointCount }: AlternateDescriptor): readonly EndpointDescriptor[] {
-    return this.#believesCounts ? endpoints.slice(0, endpointCount) : endpoints;
+  #enabledBy({ endpoints }: AlternateDescriptor): readonly EndpointDescriptor[] {
+    return endpoints.filter((endpoint) => !this.#ignored.has(endpoint));
   }
 
   /** With no interface number: whether the configuration is. */
@@ -153,11 +171,35 @@ export class EndpointTable {
       return invalid(`the interface of ${name} is being changed. Await that.`);
     }
     if (owner) return invalid(`${name} is not active. Call setInterface(${owner.number}, ${owner.alternate}) first.`);
-    if (settings.some(({ endpoints }) => endpoints.some(isIt))) {
-      return invalid(`Linux ignores ${name}, since the bNumEndpoints of its interface is too low. Mend the firmware.`);
-    }
+    const ignored = settings.flatMap(({ endpoints }) => endpoints).find(isIt);
+    if (ignored) return invalid(`Linux ignores ${name}, since ${this.#ignored.get(ignored)}. Mend the firmware.`);
     const active = this.#endpoints.map((endpoint) => endpoint.address);
     if (active.includes(address)) return invalid(`${name} has a packet size of 0, and can carry nothing.`);
     return invalid(`there is no ${name} (it has ${listed(active.map(endpointName))}).`);
   }
+}
+
+/** Gives `undefined` for 0, which stands for none. Throws for any other value that the device does not have. */
+export function findConfiguration(
+  configurations: readonly ConfigurationDescriptor[],
+  value: number,
+): ConfigurationDescriptor | undefined {
+  const configuration = configurations.find((entry) => entry.value === value);
+  if (configuration || value === 0) return configuration;
+  throw invalid(`there is no configuration ${value} (choose from ${listed(configurations.map((c) => c.value))}).`);
+}
+
+function ignoredByLinux({ interfaces }: ConfigurationDescriptor): [EndpointDescriptor, string][] {
+  const ignored: [EndpointDescriptor, string][] = [];
+  const owners = new Map<number, number>();
+  for (const { number, endpoints, endpointCount } of interfaces.flatMap(({ alternates }) => alternates)) {
+    let room = endpointCount;
+    for (const endpoint of endpoints) {
+      const owner = owners.get(endpoint.address) ?? number;
+      if (owner !== number) ignored.push([endpoint, `interface ${owner} has that address too`]);
+      else if (room-- > 0) owners.set(endpoint.address, number);
+      else ignored.push([endpoint, "the bNumEndpoints of its interface is too low"]);
+    }
+  }
+  return ignored;
 }

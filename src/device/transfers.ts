@@ -18,6 +18,9 @@ export interface TransferOptions {
   anchor?: Anchor;
 }
 
+/** Makes a control transfer, and rejects unless it succeeds. */
+export type ControlCall = (request: UrbRequest, options: TransferOptions) => Promise<Completion>;
+
 const EXPLANATIONS: Record<Status, string> = {
   ok: "it succeeded",
   stall: "the endpoint stalled, and stays so until clearHalt() or the next attach",

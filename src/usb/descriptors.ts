@@ -154,9 +154,20 @@ export const TRANSFER_TYPES: readonly TransferType[] = ["control", "isochronous"
 
 export const DEVICE_DESCRIPTOR_SIZE = 18;
 export const CONFIGURATION_HEADER_SIZE = 9;
+export const MAX_STRING_SIZE = 255;
 
 export function isSuperSpeed(speed: Speed): boolean {
   return speed === "super" || speed === "super-plus";
+}
+
+/**
+ * The speed by which to read these endpoints. An older usbipd has no word for 10 Gbit/s, and jiegec/usbip gives that of
+ * wireless USB for 5 Gbit/s. Only SuperSpeed has companions, and only high speed has several transactions.
+ */
+export function speedOf(reported: Speed, endpoints: readonly EndpointDescriptor[]): Speed {
+  if (reported !== "unknown" && reported !== "wireless") return reported;
+  if (endpoints.some(({ companion }) => companion)) return "super-plus";
+  return endpoints.some(({ transactions }) => transactions > 1) ? "high" : reported;
 }
 
 /** The setting that an interface has after SET_CONFIGURATION: 0, or the first if the device left 0 out. */

@@ -12,6 +12,7 @@ import {
   type EndpointDescriptor,
   isSuperSpeed,
   type Speed,
+  speedOf,
   TRANSFER_TYPES,
 } from "./descriptors.ts";
 import { IN } from "./setup.ts";
@@ -73,12 +74,13 @@ export function parseConfiguration(raw: Uint8Array, speed: Speed): Configuration
     }
   }
 
+  const endpoints = [...interfaces.values()].flat().flatMap((alternate) => alternate.endpoints);
   return {
     value: raw[5],
     nameIndex: raw[6],
     selfPowered: (raw[7] & 0x40) !== 0,
     remoteWakeup: (raw[7] & 0x20) !== 0,
-    maxPower: raw[8] * (isSuperSpeed(speed) ? 8 : 2),
+    maxPower: raw[8] * (isSuperSpeed(speedOf(speed, endpoints)) ? 8 : 2),
     interfaces: Array.from(interfaces, ([number, alternates]) => ({ number, alternates })),
     associations,
     extra,
@@ -88,7 +90,7 @@ export function parseConfiguration(raw: Uint8Array, speed: Speed): Configuration
 
 /** The text of a string descriptor, up to the NUL that some devices pad it with. */
 export function parseString(bytes: Uint8Array): string | undefined {
-  const units = codeUnits(bytes);
+  const units = codeUnits(bytes) ?? headerlessText(bytes);
   return units && String.fromCharCode(...units).split("\0")[0].toWellFormed();
 }
 
@@ -100,6 +102,14 @@ export function parseLanguages(bytes: Uint8Array): number[] {
 function codeUnits(bytes: Uint8Array): number[] | undefined {
   if (bytes.length < 2 || bytes[0] < 2 || bytes[1] !== DescriptorType.string) return undefined;
   return Array.from({ length: (Math.min(bytes[0], bytes.length) - 2) >> 1 }, (_, i) => word(bytes, 2 + 2 * i));
+}
+
+/** Some devices leave both bytes of the header 0. What follows is taken for as long as it is printable ASCII. */
+function headerlessText(bytes: Uint8Array): number[] | undefined {
+  if (bytes[0] !== 0 || bytes[1] !== 0) return undefined;
+  const units: number[] = [];
+  for (let at = 2; bytes[at] >= 0x20 && bytes[at] < 0x7f && bytes[at + 1] === 0; at += 2) units.push(bytes[at]);
+  return units.length > 0 ? units : undefined;
 }
 
 /** Each descriptor from `start` on, up to the first whose length cannot be true. */

@@ -30,6 +30,13 @@ export const StandardRequest = {
 /** SET_FEATURE(PORT_RESET), as if to a hub: a Linux server takes it as an order to reset the device. */
 export const PORT_RESET: Setup = { requestType: 0x23, request: StandardRequest.setFeature, value: 4, index: 0 };
 
+export const GET_CONFIGURATION: Setup = {
+  requestType: IN,
+  request: StandardRequest.getConfiguration,
+  value: 0,
+  index: 0,
+};
+
 export function getDescriptor(type: number, index = 0, languageId = 0): Setup {
   return { requestType: IN, request: StandardRequest.getDescriptor, value: type << 8 | index, index: languageId };
 }

@@ -1,6 +1,6 @@
 // CMD_SUBMIT and CMD_UNLINK. Sequence numbers are held as signed 32-bit integers, which the engine never boxes.
 import { viewOf } from "../support/bytes.ts";
-import { CONTROL_IN, type Pipe } from "../usb/pipe.ts";
+import { CONTROL_IN, CONTROL_OUT, type Pipe } from "../usb/pipe.ts";
 import { type Setup, writeSetup } from "../usb/setup.ts";
 
 export const HEADER_SIZE = 48;
@@ -24,6 +24,11 @@ export interface Submission {
 /** A control transfer that reads `length` bytes, more than 0. */
 export function controlRead(setup: Setup, length: number): Submission {
   return { pipe: CONTROL_IN, flags: Flag.directionIn, length, setup, packets: undefined, buffer: undefined };
+}
+
+/** A control transfer with no data. */
+export function controlOrder(setup: Setup): Submission {
+  return { pipe: CONTROL_OUT, flags: 0, length: 0, setup, packets: undefined, buffer: undefined };
 }
 
 export function writeSubmit(view: DataView, at: number, seqnum: number, deviceId: number, urb: Submission): void {

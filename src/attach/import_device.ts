@@ -1,0 +1,118 @@
+// Imports one device by its bus id. An error's message is a reason, for the caller to put in context.
+import { Connection, type ConnectionOptions } from "../connection/connection.ts";
+import type { TransferObserver } from "../connection/transfer.ts";
+import { Device } from "../device/device.ts";
+import { UsbipError } from "../support/errors.ts";
+import { listed } from "../support/text.ts";
+import { abortable } from "../support/timers.ts";
+import { type Server, serverName } from "../transport/server.ts";
+import type { DeviceDescriptor } from "../usb/descriptors.ts";
+import { deviceIdOf, type ExportedDevice, ImportStatus } from "../wire/operations.ts";
+import { serverTraits } from "../wire/server_traits.ts";
+import { enumerate } from "./enumerate.ts";
+import { requestImport, requestList } from "./handshake.ts";
+import { matchesIds, swapped } from "./selector.ts";
+
+/** How to set up a device that has been imported. */
+export interface ImportOptions extends Pick<ConnectionOptions, "cancelTimeout" | "keepAlive" | "quietTime"> {
+  readonly signal: AbortSignal;
+  readonly maxTransferSize: number;
+  /** As for `attach`. The device may come with it selected, and otherwise comes with none. */
+  readonly configuration: number | false | undefined;
+  /** Whether to take the server's word that this configuration is active, and not select it. */
+  readonly keepsConfiguration: boolean;
+  readonly readsSerialNumber: boolean | undefined;
+  observerFor(info: ExportedDevice): TransferObserver | undefined;
+  /** What a device's `close` must wait for besides its connection. */
+  released(device: Device): Promise<void> | undefined;
+}
+
+/** Only a device that `isWanted` is configured. */
+export async function importDevice(
+  server: Server,
+  busId: string,
+  options: ImportOptions,
+  isWanted: (descriptor: DeviceDescriptor) => boolean,
+): Promise<Device> {
+  const { signal, cancelTimeout, keepAlive, maxTransferSize, configuration, readsSerialNumber } = options;
+  const result = await requestImport(server, busId, signal);
+  if (!result.transport) throw await explainRefusal(server, busId, result.status, signal);
+  const { info: record, transport } = result;
+  const quietTime = options.quietTime ?? (serverTraits(record).crashesOnRacingUnlink ? undefined : 0);
+  const connection = new Connection(transport, {
+    name: `${busId} on ${serverName(server)}`,
+    deviceId: deviceIdOf(record),
+    observer: options.observerFor(record),
+    cancelTimeout,
+    keepAlive,
+    quietTime,
+  });
+
+  let kept: number | undefined;
+  function choose(descriptor: DeviceDescriptor, values: (number | undefined)[]): number | undefined {
+    const value = values.find((offered) => offered === (configuration ?? values[0]));
+    if (options.keepsConfiguration && value === record.configurationValue) kept = value;
+    else if (isWanted(descriptor)) return value;
+  }
+
+  try {
+    const found = await abortable(enumerate(connection, record, { choose, readsSerialNumber }), signal);
+    const closed = connection.closed.then(async (cause) => (await options.released(device), cause));
+    const device: Device = new Device({
+      ...found,
+      selected: found.selected ?? kept,
+      info: corrected(record, found.descriptor),
+      connection,
+      maxTransferSize,
+      unlinksAtOnce: quietTime === 0,
+      closed,
+    });
+    return device;
+  } catch (error) {
+    connection.close();
+    throw await connection.closed ?? error;
+  }
+}
+
+/** Some servers put the ids in a record as they are in the descriptor: little-endian. */
+function corrected(record: ExportedDevice, descriptor: DeviceDescriptor): ExportedDevice {
+  if (matchesIds(descriptor, record) || !matchesIds(descriptor, swapped(record))) return record;
+  const { vendorId, productId, deviceVersion } = descriptor;
+  return { ...record, vendorId, productId, deviceVersion };
+}
+
+async function explainRefusal(server: Server, busId: string, status: number, signal: AbortSignal): Promise<UsbipError> {
+  if (status === ImportStatus.busy) return new UsbipError("busy", "another client has it. Detach it there first.");
+  if (status === ImportStatus.deviceError) {
+    const advice = `Replug it, or run "usbip unbind -b ${busId}" and "usbip bind -b ${busId}" there.`;
+    return new UsbipError("refused", `the server has it in an error state (status 3). ${advice}`);
+  }
+  if (status === ImportStatus.noDevice || status === ImportStatus.unavailable) {
+    const exported = await requestList(server, signal).catch(() => undefined);
+    const busIds = exported?.map((entry) => entry.busId);
+    // The specification has status 1 for every failure, and so have some servers.
+    if (status === ImportStatus.noDevice || busIds?.includes(busId) === false) {
+      const orTaken = status === ImportStatus.noDevice ? "" : ", or another client has it";
+      const others = busIds ? ` (it has ${listed(busIds)})` : "";
+      const advice = adviceForMissing(busId, exported);
+      return new UsbipError("not-found", `no such device is exported${others}${orTaken}. ${advice}`);
+    }
+  }
+  const advice = "Check that the device is exported and free, and see the server's log.";
+  return new UsbipError("refused", `the server refused the import (status ${status}). ${advice}`);
+}
+
+function adviceForMissing(busId: string, exported: ExportedDevice[] = []): string {
+  // A bus and its ports, none of which is 0 or above 255.
+  if (/^[1-9]\d{0,2}-[1-9]\d{0,2}(\.[1-9]\d{0,2})*$/.test(busId)) {
+    return `Run "${bindCommand(exported)} -b ${busId}" there.`;
+  }
+  return /[\da-f]{4}.*[\da-f]{4}|^[\da-f]+:[\da-f]+$/i.test(busId)
+    ? "A string is a bus id. To choose by ids, give { vendorId, productId }."
+    : "Name the device by one of its server's bus ids.";
+}
+
+/** The command that exports a device on the server that has these. */
+export function bindCommand([any]: ExportedDevice[]): string {
+  return `${any ? serverTraits(any).tool : "usbip"} bind`;
+}
