@@ -75,6 +75,8 @@ export class Device implements AsyncDisposable {
   readonly descriptor: DeviceDescriptor;
   /** Every configuration that could be read. */
   readonly configurations: readonly ConfigurationDescriptor[];
+  /** The most bytes in one URB, as given to `attach`. */
+  readonly maxTransferSize: number;
   /** Resolves once every URB has finished for good: with the cause, or `undefined` after `close`. Never rejects. */
   readonly closed: Promise<UsbipError | undefined>;
   /**
@@ -100,6 +102,7 @@ export class Device implements AsyncDisposable {
     this.info = info;
     this.descriptor = descriptor;
     this.configurations = configurations;
+    this.maxTransferSize = maxTransferSize;
     this.closed = closed;
     this.serialNumberAtImport = parts.serialNumber;
     this.#connection = connection;
@@ -280,7 +283,7 @@ export class Device implements AsyncDisposable {
       piece.timeout = timeout;
       return anchor ? anchor.submit(this, piece) : this.submit(piece);
     };
-    const fits = total <= this.#rules.maxTransferSize;
+    const fits = total <= this.maxTransferSize;
     if (fits && !this.#locks.get(request.endpoint)?.held) return submit(request, options).done;
     const size = fits ? Infinity : this.#checked(() => this.#largestPiece(request.endpoint));
     const lock = this.#locks.get(request.endpoint) ?? new EndpointLock();
@@ -296,7 +299,7 @@ export class Device implements AsyncDisposable {
 
   /** In whole packets, since a short one would end the transfer for the device. */
   #largestPiece(endpoint: number): number {
-    const { maxTransferSize } = this.#rules;
+    const { maxTransferSize } = this;
     const { maxPacketSize } = this.#table.pipe(endpoint);
     if (maxTransferSize >= maxPacketSize) return maxTransferSize - maxTransferSize % maxPacketSize;
     throw invalid(`maxTransferSize, ${maxTransferSize}, is less than one packet of ${maxPacketSize} bytes.`);

@@ -1,6 +1,15 @@
 import assert from "node:assert/strict";
 import { attach, type Device } from "../../mod.ts";
-import { attached, configuration, DEVICE_DESCRIPTOR, endpoint, Peer, setting } from "../support/scripted_server.ts";
+import { LINUX_PATH } from "../support/quirky_device.ts";
+import {
+  attached,
+  configuration,
+  DEVICE_DESCRIPTOR,
+  endpoint,
+  Peer,
+  type Script,
+  setting,
+} from "../support/scripted_server.ts";
 
 const BULK = [setting(0, 0, 2), endpoint(0x81, 2, 512), endpoint(0x02, 2, 512)];
 const addresses = (device: Device) => device.endpoints.map(({ address }) => address);
@@ -34,7 +43,7 @@ for (const [name, [bytes, endpoints]] of Object.entries(FLAWED)) {
 
 Deno.test("on a Linux server, an endpoint beyond bNumEndpoints is described, and refused with the reason", async () => {
   const descriptors = { 0x0200: FLAWED["too few endpoints claimed"][0] };
-  await using t = await attached({}, { descriptors, record: { path: "/sys/devices/platform/usb3/3-7" } });
+  await using t = await attached({}, { descriptors, record: { path: LINUX_PATH } });
   assert.deepEqual([addresses(t.device), t.device.alternates[0].endpoints.length], [[0x81], 2]);
   await assert.rejects(t.device.write(0x02, Uint8Array.of(1)), { code: "invalid", message: /bNumEndpoints/ });
 });
@@ -75,32 +84,59 @@ Deno.test("a SuperSpeed companion is parsed, and sets the size of an isochronous
   assert.throws(() => t.device.submit({ endpoint: 0x81, packets: [6145] }), /from 0 to 6144/);
 });
 
-const STRINGS: Record<string, [bytes: number[] | null, text: string | undefined]> = {
-  "a stalled string": [null, undefined],
-  "an empty reply": [[], undefined],
-  "another descriptor type": [[4, 2, 65, 0], undefined],
-  "a length of 0": [[0, 3, 65, 0], undefined],
-  "a length beyond the data": [[40, 3, 65, 0, 66, 0], "AB"],
-  "an odd length": [[5, 3, 65, 0, 66], "A"],
-  "NUL padding": [[8, 3, 65, 0, 0, 0, 0, 0], "A"],
-  "a lone surrogate": [[4, 3, 0x3d, 0xd8], "\ufffd"],
-  "a surrogate pair": [[6, 3, 0x3d, 0xd8, 0x0c, 0xdd], "🔌"],
-};
-
-for (const [name, [bytes, text]] of Object.entries(STRINGS)) {
-  Deno.test(`getString copes with ${name}, on a device with no language list`, async () => {
-    await using t = await attached({}, { descriptors: { 0x0301: bytes } });
-    t.peer.automatic = true;
-    assert.equal(await t.device.getString(1), text);
+/** The most bytes in an isochronous packet of 0x81, from the refusal of a larger one. */
+async function capacity(record: Script["record"], ...entries: number[][]): Promise<number> {
+  await using t = await attached({}, {
+    record,
+    descriptors: { 0x0200: configuration([setting(0, 0, 1), ...entries]) },
   });
+  const refusal = await Promise.try(() => t.device.submit({ endpoint: 0x81, packets: [1e6] })).catch(String);
+  return Number(/from 0 to (\d+)/.exec(refusal as string)![1]);
 }
 
-Deno.test("getString asks in the device's first language", async () => {
-  await using t = await attached();
-  const reading = t.device.getString(2);
-  t.peer.complete(await t.peer.next(), { data: [4, 3, 0x07, 0x04] });
-  const request = await t.peer.next();
-  assert.deepEqual(request.setup.slice(0, 6), [0x80, 6, 2, 3, 0x07, 0x04]);
-  t.peer.complete(request, { data: [4, 3, 0xe4, 0] });
-  assert.equal(await reading, "ä");
+Deno.test("an isochronous packet holds what Linux allows, with the descriptor's errors repaired", async () => {
+  const iso = (size: number) => endpoint(0x81, 1, size, 1);
+  const companion = (burst: number, attributes = 0) => [6, 48, burst, attributes, 0, 0];
+  const cases: [Script["record"], number[][], number][] = [
+    [{ speed: 0 }, [iso(1024), companion(3)], 4096],
+    [{ speed: 4 }, [iso(1024), companion(3)], 4096],
+    [{ speed: 0 }, [iso(1024), companion(15, 0x80), [8, 49, 0, 0, 0x50, 0xc3, 0, 0]], 50_000],
+    [{ speed: 0 }, [iso(0x1400)], 3072],
+    [{ speed: 3 }, [iso(1024), companion(3)], 1024],
+    [{ speed: 5 }, [iso(1024), companion(200)], 16 * 1024],
+    [{ speed: 5 }, [iso(1024), companion(0, 3)], 3 * 1024],
+    [{ speed: 2 }, [iso(1500)], 1500],
+    [{ speed: 2, path: LINUX_PATH }, [iso(1500)], 1023],
+    [{ speed: 3, path: LINUX_PATH }, [iso(0x800 + 1500)], 2048],
+    [{ speed: 5, path: LINUX_PATH }, [iso(0x800 + 100)], 1024],
+  ];
+  for (const [record, entries, expected] of cases) assert.equal(await capacity(record, ...entries), expected);
+});
+
+Deno.test("a stream reads in the packets that the server uses", async () => {
+  const cases: [Script["record"], number[], number][] = [
+    [{ speed: 2, path: LINUX_PATH }, endpoint(0x81, 3, 512, 1), 64],
+    [{ speed: 1, path: LINUX_PATH }, endpoint(0x81, 2, 64), 8],
+    [{ speed: 2 }, endpoint(0x81, 2, 512), 512],
+    [{ speed: 3 }, endpoint(0x81, 2, 2048), 1024],
+  ];
+  for (const [record, entry, expected] of cases) {
+    await using t = await attached({}, { record, descriptors: { 0x0200: configuration([setting(0, 0, 1), entry]) } });
+    t.device.readable(0x81, { size: 1, depth: 1 });
+    assert.equal((await t.peer.next()).length, expected);
+  }
+});
+
+Deno.test("an unknown speed with a companion is SuperSpeed for the interval and the power too", async () => {
+  const entries = [setting(0, 0, 1), endpoint(0x81, 3, 8, 5), [6, 48, 0, 0, 8, 0]];
+  await using t = await attached({}, { record: { speed: 0 }, descriptors: { 0x0200: configuration(entries) } });
+  t.device.submit({ endpoint: 0x81, length: 8 });
+  assert.deepEqual([(await t.peer.next()).interval, t.device.configuration!.maxPower], [16, 400]);
+});
+
+Deno.test("on a Linux server, an address belongs to the first interface that has it, and uses up no count", async () => {
+  const entries = [setting(0, 0, 0), setting(0, 1, 1), BULK[1], setting(1, 0, 1), BULK[1], BULK[2]];
+  await using t = await attached({}, { record: { path: LINUX_PATH }, descriptors: { 0x0200: configuration(entries) } });
+  assert.deepEqual(addresses(t.device), [0x02]);
+  await assert.rejects(t.device.read(0x81, 512), /Call setInterface\(0, 1\)/);
 });
