@@ -25,7 +25,9 @@ type Task = (signal: AbortSignal) => Promise<void>;
 export async function parseCommandLine(args: string[]): Promise<Task> {
   const commands = await candidatesFor(args);
   const everyOption = Object.assign({}, ALWAYS, ...commands.map(({ options }) => options));
-  const { positionals: [first, ...operands], values, tokens } = tokenize(args, everyOption);
+  const { positionals: [first, ...given], values, tokens } = tokenize(args, everyOption);
+  // DEVICE as lsusb prints it, with no quotes.
+  const operands = given.filter((word, i) => i !== 1 || !/^id$/i.test(word) || !given[2]?.includes(":"));
   const word = first?.toLowerCase();
   if (values.version || word === "version") return printing([VERSION_LINE]);
   if (word === "help" || (values.help && !word)) {
@@ -68,7 +70,18 @@ function tokenize(args: string[], options: Options): Parsed {
   // In any letter case, and with the dash that a word processor makes of two.
   const tidy = (arg: string): string =>
     arg.replace(/^(?:--|[\u2013\u2014])([\w-]+)/, (_, name) => `--${name.toLowerCase()}`);
-  return parseArgs({ args: args.map(tidy), options: Object.fromEntries(types), strict: false, tokens: true });
+  return parseArgs({
+    args: args.map(tidy).map(withDeadline),
+    options: Object.fromEntries(types),
+    strict: false,
+    tokens: true,
+  });
+}
+
+/** `--wait` takes no value, so that an operand may follow it. But a time with its unit can be no operand. */
+function withDeadline(arg: string, i: number, args: string[]): string {
+  if (arg === "--wait" && /^[\d.]+(ms|s|sec|m|min|h)$/i.test(args[i + 1] ?? "")) return "--deadline";
+  return arg.replace(/^--wait=/, "--deadline=");
 }
 
 function printing(lines: string[]): Task {

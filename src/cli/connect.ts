@@ -5,28 +5,29 @@ import { checkSelector, type Selector } from "../attach/selector.ts";
 import type { Device } from "../device/device.ts";
 import { invalid } from "../support/checks.ts";
 import { hasCode, UsbipError } from "../support/errors.ts";
-import { abortable, pause, startTimer, withDeadline } from "../support/timers.ts";
+import { abortable, pause, withDeadline } from "../support/timers.ts";
 import { parseAddress, type ServerAddress, serverName } from "../transport/server.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import type { Call, Options } from "./command.ts";
+import { waitNotice } from "./notice.ts";
 import { note } from "./output.ts";
+import { idsMeantBy, parseDevice } from "./parse_device.ts";
 import { readText } from "./read_text.ts";
-import { parseDevice, parseDuration, parseNumber, tidied } from "./values.ts";
+import { parseDuration, parseNumber, tidied } from "./values.ts";
 
 const WAIT_INTERVAL = 250;
-/** A wait that lasts longer is announced, or a mistyped name would look like a hang. */
-const SILENT_WAIT = 1000;
 /** Commands run for long, and must notice a server that has died without a word. */
 const KEEP_ALIVE = 5000;
 
 export const SERVER_OPTIONS: Options = {
   timeout: { value: "TIME", help: "Give up after this long with no answer, such as 500ms or 2s (10s to connect)" },
   wait: { help: "Keep trying until the server and the device are there; --timeout is then for each try" },
+  deadline: { value: "TIME", help: "Wait as --wait does, but no longer than this in all; also written --wait=TIME" },
   "tcp-port": { value: "PORT", short: "t", help: "The port, if SERVER has none" },
   tls: { help: "Speak TLS, to a proxy in front of the server" },
   ca: { value: "FILE", help: "Trust this PEM authority; implies --tls" },
   cert: { value: "FILE", help: "A PEM client certificate; implies --tls" },
-  key: { value: "FILE", help: "Its private key" },
+  key: { value: "FILE", help: "Its private key, unless that file holds it too" },
 };
 
 export const DEVICE_OPTIONS: Options = {
@@ -37,31 +38,47 @@ export const DEVICE_OPTIONS: Options = {
 };
 
 export function serverOf(call: Call, text = call.operands[0]): ServerAddress {
-  const { hostname, port } = parseAddress(tidied(text));
+  const address = parseAddress(tidied(text));
   const given = call.get("tcp-port", (name, value) => parseNumber(name, value, 1, 0xffff));
-  if (given && given !== port && RegExp(`:0*${port}/?$`).test(tidied(text))) {
-    throw invalid(`${text} and --tcp-port ${given} name different ports. Keep one.`);
+  if (given && given !== address.port && RegExp(`:0*${address.port}([/?]|$)`).test(tidied(text))) {
+    throw invalid(`${serverName(address)} and --tcp-port ${given} name different ports. Keep one.`);
   }
-  const [ca, cert, key] = ["ca", "cert", "key"].map((name) => call.get(name, readPem));
+  const [ca, cert, key = cert?.includes("PRIVATE KEY-----") ? cert : undefined] = ["ca", "cert", "key"].map((name) =>
+    call.get(name, readPem)
+  );
   if (!cert !== !key) throw invalid("A client certificate needs both --cert and --key.");
-  const tls = call.has("tls") || ca || cert ? { caCerts: ca ? [ca] : undefined, cert, key } : undefined;
-  return { hostname, port: given ?? port, tls };
+  const tls = ca || cert ? { caCerts: ca ? [ca] : undefined, cert, key } : call.has("tls") || address.tls;
+  return parseAddress({ ...address, port: given ?? address.port, tls });
 }
 
 export function timeoutOf(call: Call): number | undefined {
   return call.get("timeout", parseDuration);
 }
 
+export function waits(call: Call): boolean {
+  return call.has("wait") || call.has("deadline");
+}
+
 /** With `--wait`, outlasts a server that is down. */
-export async function listFrom(call: Call, server: ServerAddress): Promise<ExportedDevice[]> {
-  using _notice = waitNotice(call, serverName(server));
-  for (;; await pause(WAIT_INTERVAL, call.signal)) {
-    try {
-      return await listDevices(server, { signal: call.signal, timeout: timeoutOf(call) });
-    } catch (error) {
-      if (!call.has("wait") || !hasCode(error, "unreachable", "timeout", "closed")) throw error;
+export function listFrom(call: Call, server: ServerAddress): Promise<ExportedDevice[]> {
+  return awaiting(call, serverName(server), async (signal) => {
+    for (;; await pause(WAIT_INTERVAL, signal)) {
+      try {
+        return await listDevices(server, { signal, timeout: timeoutOf(call) });
+      } catch (error) {
+        if (!waits(call) || !hasCode(error, "unreachable", "timeout", "closed")) throw error;
+      }
     }
-  }
+  });
+}
+
+/** What a command may choose in place of the command line. */
+export interface DeviceDefaults {
+  readonly configuration?: false;
+  readonly server?: ServerAddress;
+  readonly selector?: Selector;
+  readonly keepAlive?: number;
+  readonly capture?: WritableStream<Uint8Array>;
 }
 
 /**
@@ -71,25 +88,28 @@ export async function listFrom(call: Call, server: ServerAddress): Promise<Expor
 export async function withDevice(
   call: Call,
   use: (device: Device) => Promise<void>,
-  defaults: { configuration?: false; server?: ServerAddress; selector?: Selector; keepAlive?: number } = {},
+  defaults: DeviceDefaults = {},
 ): Promise<void> {
   let captureIsWhole = true;
   const [server, selector] = [defaults.server ?? serverOf(call), defaults.selector ?? selectorOf(call)];
-  using notice = waitNotice(call, `${checkSelector(selector)} on ${serverName(server)}`);
-  const device = await attach(server, selector, {
-    signal: call.signal,
-    timeout: timeoutOf(call),
-    wait: call.has("wait"),
-    keepAlive: defaults.keepAlive ?? KEEP_ALIVE,
-    configuration: call.get("configuration", (name, text) => parseNumber(name, text, 1, 0xff)) ??
-      defaults.configuration,
-    capture: call.has("capture") ? call.get("capture", (await import("./files.ts")).createFile) : undefined,
-    onCaptureError({ message }) {
-      captureIsWhole = false;
-      note(`usbip-client: ${message}`);
-    },
-  });
-  notice[Symbol.dispose]();
+  const device = await awaiting(
+    call,
+    `${checkSelector(selector)} on ${serverName(server)}`,
+    async (signal) =>
+      await attach(server, selector, {
+        signal,
+        timeout: timeoutOf(call),
+        wait: waits(call),
+        keepAlive: defaults.keepAlive ?? KEEP_ALIVE,
+        configuration: call.get("configuration", (name, text) => parseNumber(name, text, 1, 0xff)) ??
+          defaults.configuration,
+        capture: defaults.capture ?? await captureOf(call),
+        onCaptureError({ message }) {
+          captureIsWhole = false;
+          note(`usbip-client: ${message}`);
+        },
+      }).catch((error) => Promise.reject(withHint(error, selector))),
+  );
   const stop = (): void => void device.close();
   call.signal.addEventListener("abort", stop);
   try {
@@ -101,6 +121,11 @@ export async function withDevice(
   if (!captureIsWhole) throw new Error("The command ran, but its capture is incomplete.");
 }
 
+/** Creates the file of `--capture`. */
+export async function captureOf(call: Call): Promise<WritableStream<Uint8Array> | undefined> {
+  return call.has("capture") ? call.get("capture", (await import("./files.ts")).createFile) : undefined;
+}
+
 /** Waits for `work`, unless Ctrl-C or `timeout` comes first. `missing` says what did not happen. */
 export function within<T>(call: Call, work: Promise<T>, timeout: number | undefined, missing: string): Promise<T> {
   if (timeout === undefined) return abortable(work, call.signal);
@@ -108,12 +133,20 @@ export function within<T>(call: Call, work: Promise<T>, timeout: number | undefi
   return withDeadline({ signal: call.signal, timeout, expired }, (signal) => abortable(work, signal));
 }
 
-function waitNotice(call: Call, awaited: string): Disposable {
-  const timer = startTimer(
-    call.has("wait") ? SILENT_WAIT : Infinity,
-    () => note(`Waiting for ${awaited}. Ctrl-C stops.`),
-  );
-  return { [Symbol.dispose]: () => clearTimeout(timer) };
+/** Runs `work`, which waits for `awaited`, under `--deadline`. */
+async function awaiting<T>(call: Call, awaited: string, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
+  using _notice = waitNotice(awaited, waits(call) || undefined);
+  const timeout = call.get("deadline", parseDuration) ?? Infinity;
+  const expired = (): Error => new UsbipError("timeout", `Gave up waiting for ${awaited} after ${timeout} ms.`);
+  return await withDeadline({ signal: call.signal, timeout, expired }, work);
+}
+
+/** The library cannot know that a missing bus id was meant as ids. */
+function withHint(error: unknown, selector: Selector): unknown {
+  const ids = typeof selector === "string" && idsMeantBy(selector);
+  if (!ids || !hasCode(error, "not-found", "refused")) return error;
+  const [problem] = error.message.split(/(?<=\.) /);
+  return new UsbipError(error.code, `${problem} That was taken for a bus id. For ids, write ${ids}.`);
 }
 
 function selectorOf(call: Call): Selector {
@@ -126,5 +159,9 @@ function selectorOf(call: Call): Selector {
 function readPem(name: string, path: string): string {
   const text = readText(name, path);
   if (text.includes("-----BEGIN ")) return text;
-  throw invalid(`${name} ${path} is not PEM text. Convert it with openssl.`);
+  throw invalid(
+    `${name} ${path} is not PEM text. If it is DER, convert it: openssl ${
+      name === "--key" ? "pkey" : "x509"
+    } -inform der -in FILE`,
+  );
 }

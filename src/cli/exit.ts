@@ -1,4 +1,5 @@
 import { type ErrorCode, hasStatus, messageOf, UsbipError } from "../support/errors.ts";
+import { forCommandLine } from "./advice.ts";
 import { Stopped } from "./interrupts.ts";
 import { note } from "./output.ts";
 
@@ -26,7 +27,7 @@ const BY_ERROR_CODE: Partial<Record<ErrorCode, number>> = {
 /** Tells the user of a failure, and gives its exit code. */
 export function report(error: unknown): number {
   if (error instanceof Stopped) return error.exitCode;
-  note(`usbip-client: ${messageOf(error)}`);
+  note(`usbip-client: ${forCommandLine(messageOf(error))}`);
   if (hasStatus(error, "timeout")) return ExitCode.timeout;
   if (hasStatus(error, "disconnected")) return ExitCode.server;
   return error instanceof UsbipError ? BY_ERROR_CODE[error.code] ?? ExitCode.other : ExitCode.other;

@@ -1,11 +1,12 @@
+import manifest from "../../deno.json" with { type: "json" };
 import type { Command } from "./command.ts";
 import { EXIT_CODES_HELP } from "./exit.ts";
 import { aligned } from "./output.ts";
 
-/** Repeats deno.json, which the npm tarball does not hold. A test compares the two. */
-export const VERSION_LINE = "usbip-client 0.1.0";
+export const VERSION_LINE = `usbip-client ${manifest.version}`;
 
-const OPERANDS_HELP = `SERVER is host, host:port or [::1]:port; the default port is 3240.
+const OPERANDS_HELP =
+  `SERVER is host, host:port or [::1]:port, on port 3240 by default; or the ws:// or wss:// URL of a proxy.
 DEVICE is a bus id such as 1-1.4, or VID:PID such as 1209:0002.`;
 
 export function usage({ name, operands }: Command): string {

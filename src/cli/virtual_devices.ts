@@ -13,6 +13,7 @@ export async function serveVirtualDevices(
 ): Promise<{ server: VirtualServer; devices: Exhibit[] }> {
   const { hidDevice, loopbackDevice, serialDevice, serve, sourceSinkDevice } = await import("../testing/mod.ts");
   const server = serve([], options);
+  await server.ready;
   const devices = ([
     [sourceSinkDevice(), "Source and sink: 0x81 always has data, and 0x02 takes the same pattern"],
     [loopbackDevice(), "Loopback: 0x81 echoes 0x02, within one attach"],

@@ -10,7 +10,7 @@ import {
   type VirtualDevice,
 } from "../../src/testing/mod.ts";
 import { noise, pattern, take, text } from "../support/data.ts";
-import { cli, cliCommand, running, start, succeed } from "../support/processes.ts";
+import { cli, cliCommand, running, scratchFolder, start, succeed } from "../support/processes.ts";
 import { listening } from "../support/scripted_server.ts";
 import { fixture, tlsProxy } from "../support/tls_proxy.ts";
 import { until } from "../support/waiting.ts";
@@ -47,7 +47,10 @@ Deno.test("list prints an aligned table, or an array", async () => {
 
 Deno.test("inspect shows the descriptors with their strings", async () => {
   await using server = serve([serialDevice()]);
-  assert.match((await cli(`inspect ${server.address} 1209:3`)).stdout, /iSerial.*SN-serial[^]*bEndpointAddress.*0x85/);
+  assert.match(
+    (await cli(`inspect ${server.address} ID 1209:3`)).stdout,
+    /iSerial.*SN-serial[^]*bEndpointAddress.*0x85/,
+  );
   const { configurations, strings } = JSON.parse((await cli(`inspect ${server.address} 1-1 --json`)).stdout);
   assert.deepEqual([configurations[0].interfaces[0].alternates[0].extra[3], strings[2]], ["0524060001", "serial"]);
 });
@@ -80,9 +83,33 @@ Deno.test("write sends its input whole, or its arguments", async () => {
   assert.deepEqual(written, [Uint8Array.of(0xde, 0xad), noise(512), noise(0)]);
 });
 
+Deno.test("- is standard input, for write and for control", async () => {
+  const written: Uint8Array[] = [];
+  await using server = serve([{ ...sink(written), control: ({ data }) => void written.push(data) }]);
+  await cli(`write ${server.address} 1-1 02 -`, { input: noise(700) });
+  await cli(`control ${server.address} 1-1 40 01 0 0 -`, { input: noise(9) });
+  const tooLong = await cli(`control ${server.address} 1-1 40 01 0 0 -`, { input: noise(65_536) });
+  assert.deepEqual([written, tooLong.code], [[noise(700), noise(9)], 2]);
+});
+
+Deno.test("write succeeds if the device leaves with all of the data, and only then", async () => {
+  await using server = serve([]);
+  for (const [more, code] of [[0, 0], [512, 3]]) {
+    const written: Uint8Array[] = [];
+    const busId = server.plug(sink(written));
+    await using write = running(`write ${server.address} ${busId} 02 --size 512 --zero-packet`);
+    await write.keyboard.write(noise(1024));
+    await until(() => written.length === 2, "the data");
+    await server.unplug(busId);
+    await write.keyboard.write(noise(more));
+    await write.keyboard.close();
+    assert.partialDeepStrictEqual(await write.exit(), { code });
+  }
+});
+
 Deno.test("serial works in a pipe", async () => {
   await using server = serve([serialDevice()]);
-  const { code, bytes } = await cli(`serial ${server.address} 1-1 --baud 9600 --linger 2s`, { input: noise(100_000) });
+  const { code, bytes } = await cli(`serial ${server.address} 1-1 --baud 9600 --linger 1s`, { input: noise(100_000) });
   assert.deepEqual([code, bytes], [0, noise(100_000)]);
 });
 
@@ -179,6 +206,10 @@ Deno.test("the TLS options reach the connection", async () => {
   const files = ["--ca", fixture("ca.pem"), "--cert", fixture("client.pem"), "--key", fixture("client.key")];
   const list = (...options: string[]) => cli(["list", `localhost:${proxy.port}`, ...options], { flags: ["-NR"] });
   assert.match((await list(...files)).stdout, /1209:0005/);
+  using folder = scratchFolder();
+  const both = ["client.key", "client.pem"].map((name) => Deno.readTextFileSync(fixture(name))).join("");
+  Deno.writeFileSync(`${folder.path}/both.pem`, Buffer.from(`\ufeff${both.replaceAll("\n", "\r\n")}`, "utf16le"));
+  assert.match((await list(...files.slice(0, 3), `${folder.path}/both.pem`)).stdout, /1209:0005/);
   assert.match((await list("--tls")).stderr, /TLS handshake failed/);
 });
 

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import manifest from "../../deno.json" with { type: "json" };
 import { attach } from "../../mod.ts";
 import { COMMAND_NAMES } from "../../src/cli/commands/mod.ts";
-import { loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { loopbackDevice, serve, Stall } from "../../src/testing/mod.ts";
 import { cli, CLI_IS_DENO } from "../support/processes.ts";
 import { replying } from "../support/scripted_server.ts";
 import { freePorts } from "../support/waiting.ts";
@@ -67,4 +67,33 @@ Deno.test("each kind of failure has its exit code, and one line with no stack tr
       await fails(`read ${at} 1-1 81 --timeout 1s`, 7, /No data came from 0x81/);
     })(),
   ]);
+});
+
+Deno.test("--wait takes a deadline", async () => {
+  await using server = serve([]);
+  await Promise.all([
+    fails(`inspect ${server.address} 1-1 --wait --deadline 200ms`, 7, /Gave up waiting for 1-1 on .* after 200 ms/),
+    fails(`inspect ${server.address} --wait 0.2s 1-1`, 7, /after 200 ms/),
+    fails(`list 127.0.0.1:${freePorts(1)} --wait=200`, 7, /after 200 ms/),
+  ]);
+});
+
+Deno.test("advice is in the command line's terms, and works when it is followed", async () => {
+  let reads = 0;
+  const read = () => reads++ === 0 ? Promise.reject(new Stall()) : new Uint8Array(512);
+  await using server = serve([{
+    vendorId: 0x1209,
+    productId: 3,
+    interfaces: [{ endpoints: [{ address: 0x81, type: "bulk", read }] }],
+  }]);
+  const at = server.address;
+  const follows = async (line: string, wrong: string, advice: RegExp) => {
+    const { stderr } = await cli(line);
+    assert.match(stderr, advice);
+    assert.doesNotMatch(stderr, /\(\)|usbip bind/);
+    assert.equal((await cli(line.replace(wrong, advice.exec(stderr)![1] ?? wrong))).code, 0);
+  };
+  await follows(`control ${at} 1-1 128 6 256 0 18`, "128 6 256 0", /they are (.*)\./);
+  await follows(`inspect ${at} 1209-0003`, "1209-0003", /write (.*)\./);
+  await follows(`read ${at} 1-1 81 -n 512`, "", /Run the command again/);
 });

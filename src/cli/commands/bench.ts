@@ -9,6 +9,7 @@ import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
 import { activate, parseDepth, SIZE_OPTION, sizeOf } from "../endpoint.ts";
 import { sizeText } from "../format.ts";
 import { Histogram } from "../histogram.ts";
+import { waitNotice } from "../notice.ts";
 import { parseDuration, parseEndpoint } from "../values.ts";
 
 const DEFAULT_DEPTHS = [1, 2, 4, 8, 16, 32, 64];
@@ -47,7 +48,9 @@ An IN endpoint must keep sending. An OUT endpoint is sent test data: byte i of e
       for (const depth of depths ?? DEFAULT_DEPTHS) {
         const measuring = measure(device, endpoint, { depth, time, size: sizeFor(endpoint) });
         await Promise.race([measuring, pause(time, call.signal)]);
+        using notice = waitNotice(`the transfers on ${endpointName(address)} to finish`);
         const result = await within(call, measuring, timeout, missing);
+        notice[Symbol.dispose]();
         results.push(result);
         if (call.has("json")) continue;
         if (results.length === 1) await line(COLUMNS);
@@ -68,7 +71,7 @@ interface Result {
   latency: { p50: number; p90: number; p99: number; max: number };
 }
 
-/** It ends by letting every transfer finish, since cancelling a flowing endpoint can crash a Linux server. */
+/** It ends by letting every transfer finish, so that each is counted. */
 async function measure(
   device: Device,
   { address, direction, maxPacketSize }: EndpointDescriptor,

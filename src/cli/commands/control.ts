@@ -3,9 +3,11 @@ import { DEFAULT_TIMEOUT, MAX_CONTROL_SIZE } from "../../support/limits.ts";
 import { IN } from "../../usb/setup.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
+import { dataOf } from "../data.ts";
 import { counted, hexDump } from "../format.ts";
+import { waitNotice } from "../notice.ts";
 import { note } from "../output.ts";
-import { parseBytes, parseSetup, parseSize } from "../values.ts";
+import { parseSetup, parseSize } from "../values.ts";
 
 export const control: Command = {
   name: "control",
@@ -13,23 +15,26 @@ export const control: Command = {
   operands: ["SERVER", "DEVICE", "TYPE", "REQUEST", "VALUE", "INDEX", "[LENGTH | DATA...]"],
   details: `TYPE, REQUEST, VALUE and INDEX are bmRequestType, bRequest, wValue and wIndex, in hexadecimal.
 If bit 7 of TYPE is set, up to LENGTH bytes (decimal) are read: a hex dump on a terminal, raw in a pipe.
-Otherwise DATA, hexadecimal bytes, is sent.`,
+Otherwise DATA is sent: hexadecimal bytes, or - for standard input.`,
   options: { ...JSON_OPTION, hex: { help: "Print a hex dump even in a pipe" }, ...DEVICE_OPTIONS },
   examples: ["localhost 1-1 80 06 0100 0000 18", "localhost 1-1 0x40 0x5b 0 0 de ad be ef"],
 
-  run(call) {
+  async run(call) {
     const { output } = call;
     const setup = parseSetup(call.operands.slice(2, 6));
     const rest = call.operands.slice(6);
     const isIn = (setup.requestType & IN) !== 0;
     if (isIn && rest.length !== 1) throw invalid("Bit 7 of TYPE is set, so this reads. Give one LENGTH after INDEX.");
     const length = isIn ? parseSize("LENGTH", rest[0], 0, MAX_CONTROL_SIZE) : 0;
-    const sent = parseBytes("DATA", isIn ? "" : rest.join(" "));
+    const sent = await dataOf("DATA", isIn ? [] : rest, { max: MAX_CONTROL_SIZE, signal: call.signal });
     const timeout = timeoutOf(call) ?? DEFAULT_TIMEOUT;
-    const answer = <T>(work: Promise<T>): Promise<T> => within(call, work, timeout, "The device did not answer");
+    const answer = async <T>(work: Promise<T>): Promise<T> => {
+      using _notice = waitNotice("the device's answer");
+      return await within(call, work, timeout, "The device did not answer");
+    };
 
     // No keep-alive: it would wait behind a slow request, and give up before --timeout.
-    return withDevice(call, async (device) => {
+    await withDevice(call, async (device) => {
       if (!isIn) {
         const actualLength = await answer(device.controlOut(setup, sent));
         return call.has("json")

@@ -7,6 +7,7 @@ import { type Command, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
 import { activate, DEPTH_OPTION, depthOf, inWholePackets, SIZE_OPTION, sizeOf } from "../endpoint.ts";
 import { counted, hexDump } from "../format.ts";
+import { waitNotice } from "../notice.ts";
 import { note } from "../output.ts";
 import { Progress } from "../progress.ts";
 import { parseEndpoint, parseSize } from "../values.ts";
@@ -41,9 +42,11 @@ A transfer arrives when it is full or ends in a short packet: lower --size to se
     return withDevice(call, async (device) => {
       const endpoint = await activate(device, address);
       const chunks = readAhead(device, endpoint, { total, depth, size: sizeFor(endpoint) });
-      using progress = new Progress("Read", { quiet: call.has("quiet"), live: !output.isTerminal });
+      using progress = new Progress("Read", { quiet: call.has("quiet"), live: !output.isTerminal, total });
+      using notice = waitNotice(`data from ${endpointName(address)}`, output.isTerminal && !call.has("quiet"));
       while (progress.bytes < total) {
         const { value } = await within(call, chunks.next(), timeout, `No data came from ${endpointName(address)}`);
+        notice[Symbol.dispose]();
         const data = value!.subarray(0, total - progress.bytes);
         await print(data, progress.bytes);
         progress.bytes += data.length;

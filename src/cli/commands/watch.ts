@@ -58,6 +58,7 @@ class Watcher {
 
   async start(): Promise<void> {
     for (const device of await listFrom(this.#call, this.#server)) await this.#report("present", device);
+    if (this.#known.size === 0 && this.#call.output.isTerminal) note("No device is free yet. Watching; Ctrl-C stops.");
   }
 
   async poll(): Promise<void> {

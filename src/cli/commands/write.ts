@@ -1,20 +1,27 @@
+import type { Device } from "../../device/device.ts";
 import { NO_BYTES } from "../../support/bytes.ts";
 import { invalid } from "../../support/checks.ts";
+import { hasCode, hasStatus, UsbipError } from "../../support/errors.ts";
 import { Queue } from "../../support/queue.ts";
 import { endpointName } from "../../support/text.ts";
+import { pause } from "../../support/timers.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
+import { namesInput } from "../data.ts";
 import { activate, DEPTH_OPTION, depthOf, SIZE_OPTION, sizeOf } from "../endpoint.ts";
 import { inputIsTerminal, readInput } from "../input.ts";
 import { Progress } from "../progress.ts";
 import { parseBytes, parseEndpoint } from "../values.ts";
 
+/** How far apart a device's leaving may be from its last transfer, and from the end of the input. */
+const LEAVING_TIME = 2000;
+
 export const write: Command = {
   name: "write",
   summary: "Write to a bulk or interrupt endpoint",
   operands: ["SERVER", "DEVICE", "ENDPOINT", "[DATA...]"],
-  details: `DATA is hexadecimal bytes. Without it, standard input is sent as it is, in transfers of --size bytes,
-so that how a pipe cuts it up makes no short packets.`,
+  details: `DATA is hexadecimal bytes. Without it, or with -, standard input is sent as it is, in transfers of --size
+bytes, so that how a pipe cuts it up makes no short packets. The device may leave once it has all the data.`,
   options: {
     "zero-packet": { help: "End data that fills whole packets with an empty one" },
     ...SIZE_OPTION,
@@ -22,42 +29,89 @@ so that how a pipe cuts it up makes no short packets.`,
     ...QUIET_OPTION,
     ...DEVICE_OPTIONS,
   },
-  examples: ["localhost 1-2 0x02 de ad be ef", "pi.local 1209:0002 02 < firmware.bin"],
+  examples: ["localhost 1-2 0x02 de ad be ef", "pi.local 1209:0002 02 - < firmware.bin"],
 
   run(call) {
     const address = parseEndpoint(call.operands[2], "out");
-    const typed = call.operands.length > 3 ? parseBytes("DATA", call.operands.slice(3).join(" ")) : undefined;
-    if (!typed && inputIsTerminal()) throw invalid("Give DATA as hexadecimal bytes, or pipe it in.");
+    const given = call.operands.slice(3);
+    if (given.length === 0 && inputIsTerminal()) throw invalid("Give DATA as hexadecimal bytes, or pipe it in.");
+    const typed = given.length === 0 || namesInput(given) ? undefined : parseBytes("DATA", given.join(" "));
     const [sizeFor, depth, timeout] = [sizeOf(call), depthOf(call), timeoutOf(call)];
 
     return withDevice(call, async (device) => {
       const endpoint = await activate(device, address);
-      using progress = new Progress("Wrote", { quiet: call.has("quiet"), live: true });
-      const writes = new Queue<Promise<void>>();
-      // A failure must end the command even while it waits for more input.
-      const failure = new AbortController();
-      const stopped = AbortSignal.any([call.signal, failure.signal]);
-      device.closed.then((cause) => failure.abort(cause));
-
-      const send = (data: Uint8Array): void =>
-        writes.push(
-          device.write(address, data).then((count) => void (progress.bytes += count), (e) => failure.abort(e)),
-        );
-      const settle = async (): Promise<void> => {
-        await within(call, writes.shift()!, timeout, `${endpointName(address)} took no more data`);
-        stopped.throwIfAborted();
-      };
+      using progress = new Progress("Wrote", { quiet: call.has("quiet"), live: !inputIsTerminal() || !!typed });
+      using sender = new Sender(device, address, progress);
+      const stopped = AbortSignal.any([call.signal, sender.failed]);
+      const settle = (): Promise<void> =>
+        within(call, sender.settleOldest(), timeout, `${endpointName(address)} took no more data`);
 
       let total = 0;
       const size = sizeFor(endpoint);
       for (let data; (data = typed?.subarray(total, total + size) ?? await readInput(size, stopped)).length > 0;) {
-        send(data);
+        sender.send(data);
         total += data.length;
-        if (writes.size >= depth) await settle();
+        while (sender.unsettled >= depth) await settle();
       }
       const needsEmptyPacket = call.has("zero-packet") ? total % endpoint.maxPacketSize === 0 : typed?.length === 0;
-      if (needsEmptyPacket) send(NO_BYTES);
-      while (writes.size > 0) await settle();
+      if (needsEmptyPacket) sender.send(NO_BYTES);
+      while (sender.unsettled > 0) await settle();
     });
   },
 };
+
+/** Writes with several transfers in flight. A bootloader leaves as soon as it has its image, which is no failure. */
+class Sender implements Disposable {
+  readonly #device: Device;
+  readonly #address: number;
+  readonly #progress: Progress;
+  readonly #writes = new Queue<Promise<void>>();
+  readonly #failure = new AbortController();
+  /** Ends the wait for more input: at a failed write, or when the device has left and the input goes on. */
+  readonly failed = this.#failure.signal;
+
+  constructor(device: Device, address: number, progress: Progress) {
+    this.#device = device;
+    this.#address = address;
+    this.#progress = progress;
+    device.closed.then(async (cause) => {
+      await pause(progress.bytes > 0 || this.unsettled > 0 ? LEAVING_TIME : 0, this.failed);
+      this.#failure.abort(cause);
+    }).catch(() => {});
+  }
+
+  get unsettled(): number {
+    return this.#writes.size;
+  }
+
+  send(data: Uint8Array): void {
+    this.#writes.push(this.#write(data).catch((error) => this.#failure.abort(error)));
+  }
+
+  async settleOldest(): Promise<void> {
+    await this.#writes.shift();
+    this.failed.throwIfAborted();
+  }
+
+  [Symbol.dispose](): void {
+    this.#failure.abort();
+  }
+
+  async #write(data: Uint8Array): Promise<void> {
+    const count = await this.#device.write(this.#address, data).catch(async (error) => {
+      const isLoss = hasStatus(error, "error", "disconnected");
+      const taken = isLoss ? error.completion.actualLength : hasCode(error, "closed") ? 0 : undefined;
+      if (taken === data.length && taken + this.#progress.bytes > 0 && await this.#leaves()) return taken;
+      throw error;
+    });
+    this.#progress.bytes += count;
+    if (count < data.length) {
+      throw new UsbipError("transfer", `${endpointName(this.#address)} took only ${count} of ${data.length} bytes.`);
+    }
+  }
+
+  /** Linux fails a device's transfers first, and closes the connection a moment later. */
+  #leaves(): Promise<boolean> {
+    return Promise.race([this.#device.closed.then(() => true), pause(LEAVING_TIME, this.failed).then(() => false)]);
+  }
+}
