@@ -29,7 +29,7 @@ const DEFAULT_QUIET_TIME = 100;
  * ```
  */
 export class Anchor implements Iterable<Urb>, AsyncDisposable {
-  readonly #urbs = new UrbList(() => this.#checkIdleSoon());
+  readonly #urbs = new UrbList<TrackedUrb>(() => this.#checkIdleSoon());
   #poisoned = false;
   /** Held by `kill`, `poison` and `drain` across their waiting. */
   #lock: PromiseWithResolvers<void> | undefined;

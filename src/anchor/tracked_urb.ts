@@ -1,5 +1,4 @@
-import type { Cancel } from "../connection/cancel.ts";
-import type { Transfer } from "../connection/transfer.ts";
+import type { Cancel, Transfer } from "../connection/transfer.ts";
 import { NO_DATA } from "../support/bytes.ts";
 import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
@@ -13,7 +12,7 @@ import type { PacketReply } from "../wire/reply_parser.ts";
 import { statusOf, succeeded, withPackets } from "./completions.ts";
 import { unlinkOnAbort } from "./signals.ts";
 import { Urb, type UrbRequest } from "./urb.ts";
-import type { UrbList } from "./urb_list.ts";
+import type { Listed, UrbList } from "./urb_list.ts";
 
 /** Where a URB is pending: normally its connection. */
 export interface UrbHost {
@@ -23,7 +22,7 @@ export interface UrbHost {
 }
 
 /** The one object behind a {@linkcode Urb}: the connection's transfer and the link in an anchor's list as well. */
-export class TrackedUrb extends Urb implements Transfer {
+export class TrackedUrb extends Urb implements Transfer, Listed<TrackedUrb> {
   readonly pipe: Pipe;
   readonly flags: number;
   readonly length: number;
@@ -33,8 +32,7 @@ export class TrackedUrb extends Urb implements Transfer {
   seqnum = 0;
   cancel: Cancel | undefined;
 
-  /** Written by {@linkcode UrbList} alone. */
-  list: UrbList | undefined;
+  list: UrbList<TrackedUrb> | undefined;
   older: TrackedUrb | undefined;
   newer: TrackedUrb | undefined;
 

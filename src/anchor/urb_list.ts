@@ -1,9 +1,14 @@
-import type { TrackedUrb } from "./tracked_urb.ts";
+/** A URB's place in a list. Only {@linkcode UrbList} writes it. */
+export interface Listed<T extends Listed<T>> {
+  list: UrbList<T> | undefined;
+  older: T | undefined;
+  newer: T | undefined;
+}
 
 /** URBs in the order in which they were added. The links are in the URBs, so adding and deleting allocate nothing. */
-export class UrbList {
-  oldest: TrackedUrb | undefined;
-  newest: TrackedUrb | undefined;
+export class UrbList<T extends Listed<T>> {
+  oldest: T | undefined;
+  newest: T | undefined;
   size = 0;
   readonly #onEmpty: () => void;
 
@@ -12,7 +17,7 @@ export class UrbList {
   }
 
   /** `urb` must be in no list. */
-  add(urb: TrackedUrb): void {
+  add(urb: T): void {
     urb.list = this;
     urb.older = this.newest;
     if (this.newest === undefined) this.oldest = urb;
@@ -22,7 +27,7 @@ export class UrbList {
   }
 
   /** `urb` must be in this list. */
-  delete(urb: TrackedUrb): void {
+  delete(urb: T): void {
     const { older, newer } = urb;
     if (older === undefined) this.oldest = newer;
     else older.newer = newer;

@@ -2,11 +2,11 @@ import { Queue } from "../support/queue.ts";
 import { afterMicrotasks, startTimer } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import type { Activity, EndpointActivity } from "./activity.ts";
-import { Cancel, type CancelBatch, isCancel, isTransfer, type LinkState } from "./cancel.ts";
 import { HeldUnlinks } from "./held_unlinks.ts";
+import type { LinkState } from "./link_state.ts";
 import type { Outbox } from "./outbox.ts";
 import type { SequenceTable } from "./sequence_table.ts";
-import type { Transfer } from "./transfer.ts";
+import { Cancel, type CancelBatch, isCancel, isTransfer, type Transfer } from "./transfer.ts";
 
 /** Finished cancels that stay known beyond the size of the largest batch. */
 const MIN_REMEMBERED = 4096;

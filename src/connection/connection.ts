@@ -9,13 +9,13 @@ import { controlRead, HEADER_SIZE } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import { type Framing, type PacketReply, type ReplyHandler, ReplyParser } from "../wire/reply_parser.ts";
 import { Activity } from "./activity.ts";
-import { type Cancel, isCancel, isTransfer, type LinkState } from "./cancel.ts";
 import { Canceller } from "./canceller.ts";
 import { KeepAlive } from "./keep_alive.ts";
+import type { LinkState } from "./link_state.ts";
 import { Outbox } from "./outbox.ts";
 import { readScheduler } from "./read_scheduler.ts";
 import { SequenceTable } from "./sequence_table.ts";
-import type { Transfer, TransferObserver } from "./transfer.ts";
+import { type Cancel, isCancel, isTransfer, type Transfer, type TransferObserver } from "./transfer.ts";
 
 const READ_SIZE = 112 << 10;
 /** After a failed write, how long the replies that are already on their way get to be read. */

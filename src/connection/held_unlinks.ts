@@ -1,8 +1,8 @@
 import { startTimer, type Timer } from "../support/timers.ts";
 import { IN } from "../usb/setup.ts";
 import type { Activity, EndpointActivity } from "./activity.ts";
-import type { Cancel, LinkState } from "./cancel.ts";
-import type { Transfer } from "./transfer.ts";
+import type { LinkState } from "./link_state.ts";
+import type { Cancel, Transfer } from "./transfer.ts";
 
 // Times are in milliseconds.
 

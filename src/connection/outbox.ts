@@ -5,9 +5,8 @@ import { checkWritten, type Transport } from "../transport/transport.ts";
 import { IN } from "../usb/setup.ts";
 import { encodePacketTable, HEADER_SIZE, writeSubmit, writeUnlink } from "../wire/commands.ts";
 import type { Activity } from "./activity.ts";
-import type { Cancel } from "./cancel.ts";
 import type { SequenceTable } from "./sequence_table.ts";
-import type { Transfer } from "./transfer.ts";
+import type { Cancel, Transfer } from "./transfer.ts";
 
 /** Just under two loopback segments. A power of two ends each write with a sliver, which costs a third of the speed. */
 const BUFFER_SIZE = 120 << 10;

@@ -1,7 +1,6 @@
 import { TrackedUrb, type UrbHost } from "../anchor/tracked_urb.ts";
 import type { UrbRequest } from "../anchor/urb.ts";
-import { Cancel } from "../connection/cancel.ts";
-import type { Transfer } from "../connection/transfer.ts";
+import { Cancel, type Transfer } from "../connection/transfer.ts";
 import { NO_DATA } from "../support/bytes.ts";
 import { CONTROL_OUT } from "../usb/pipe.ts";
 import type { Submission } from "../wire/commands.ts";

@@ -1,0 +1,9 @@
+/** What a connection knows of its link. */
+export interface LinkState {
+  /** In milliseconds. */
+  readonly roundTrip: number;
+  /** All that the server has sent, but for its answers to probes. */
+  readonly bytesHeard: number;
+  /** The sequence number of a reply that is only partly there. */
+  readonly arriving: number | undefined;
+}
