@@ -1,0 +1,210 @@
+// The bulk-only transport (BOT 1.0): a command, its data and its status, and what to do when they go wrong.
+import { Anchor, type Completion, type Device, type UrbRequest, UsbipError } from "../../../mod.ts";
+import { viewOf } from "../../support/bytes.ts";
+import { hasStatus } from "../../support/errors.ts";
+import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
+import { abortable, withDeadline } from "../../support/timers.ts";
+import {
+  BULK_ONLY_RESET,
+  CommandStatus,
+  CommandWrapper,
+  GET_MAX_LUN,
+  MAX_LUN,
+  StatusWrapper,
+} from "../../usb/mass_storage.ts";
+import { IN } from "../../usb/setup.ts";
+import type { DiskInterface } from "./find_interface.ts";
+import type { Command } from "./scsi.ts";
+
+/** How long a failed command waits for the recovery. If that takes longer, the next command does it first. */
+const PROMPT_RECOVERY = 1000;
+const RESET_TIMEOUT = 5000;
+
+/** What bounds a command. */
+export interface Limits {
+  readonly signal: AbortSignal;
+  /** Milliseconds for each command. */
+  readonly timeout: number;
+}
+
+/** A command that ended with a valid status. */
+export interface Outcome {
+  readonly passed: boolean;
+  /** The bytes of data that crossed the bus. */
+  readonly moved: number;
+  /** The bytes of data that the disk says it has not dealt with. */
+  readonly residue: number;
+}
+
+/** One interface's pair of endpoints, which its logical units share. */
+export class BulkOnly {
+  /** Sends a transfer only after the one before, as Linux does, for a disk that cannot be asked early. */
+  lockstep = false;
+  readonly #device: Device;
+  readonly #interface: DiskInterface;
+  #lastTurn: Promise<void> = Promise.resolve();
+  #tag = 0;
+  /** Some disks have a signature of their own. As in Linux, the first is taken, and the rest must match it. */
+  #signature: number | undefined;
+  #needsRecovery = false;
+  #faultsInARow = 0;
+  #lunCount: number | undefined;
+
+  constructor(device: Device, found: DiskInterface) {
+    this.#device = device;
+    this.#interface = found;
+  }
+
+  /** Runs `work` after all earlier work. No command may go out before the last one's status has been read. */
+  async inTurn<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
+    const earlier = this.#lastTurn;
+    const turn = Promise.withResolvers<void>();
+    this.#lastTurn = earlier.then(() => turn.promise);
+    try {
+      await abortable(earlier, signal);
+      return await work();
+    } finally {
+      turn.resolve();
+    }
+  }
+
+  /** Selects the bulk-only setting, and gives the number of logical units. */
+  async start(signal: AbortSignal): Promise<number> {
+    const { setting, number } = this.#interface;
+    if (!this.#device.alternates.includes(setting)) {
+      await this.#device.setInterface(number, setting.alternate, { signal });
+    }
+    if (this.#lunCount) return this.#lunCount;
+    // A disk with one unit may stall the question, and some answer nonsense or nothing.
+    const setup = { ...GET_MAX_LUN, value: 0, index: number };
+    const [highest] =
+      await this.#device.controlIn(setup, 1, { signal, timeout: DEFAULT_TIMEOUT }).catch(ignoreRefusal) ?? [];
+    return this.#lunCount = highest <= MAX_LUN ? highest + 1 : 1;
+  }
+
+  /** Call it in turn. However it ends, none of its URBs is left, and the next command finds the disk ready. */
+  async run(lun: number, command: Command, { signal, timeout }: Limits): Promise<Outcome> {
+    if (this.#needsRecovery) await this.#recover(signal);
+    signal.throwIfAborted();
+    try {
+      const outcome = await onAnchor({ signal, timeout }, (anchor) => this.#exchange(anchor, lun, command));
+      this.#faultsInARow = 0;
+      return outcome;
+    } catch (error) {
+      this.#needsRecovery = true;
+      if (!signal.aborted) this.#faultsInARow++;
+      await this.#recover(undefined, PROMPT_RECOVERY).catch(() => {});
+      throw error;
+    }
+  }
+
+  /** BOT 5.3, with one difference: the three transfers go out together, and so share one round trip. */
+  async #exchange(anchor: Anchor, lun: number, command: Command): Promise<Outcome> {
+    const { input, output } = this.#interface;
+    const { direction, data } = command;
+    const tag = this.#tag = this.#tag + 1 >>> 0;
+    const submit = (request: UrbRequest): Promise<Completion> => anchor.submit(this.#device, request).done;
+    const start = (request: UrbRequest): () => Promise<Completion> => {
+      const early = this.lockstep ? undefined : submit(request);
+      return () => early ?? submit(request);
+    };
+    const statusRead = { endpoint: input, length: StatusWrapper.size };
+
+    const sendCommand = start({ endpoint: output, data: this.#wrap(tag, lun, command) });
+    const moveData = data.length > 0 &&
+      start(direction === "in" ? { endpoint: input, buffer: data } : { endpoint: output, data });
+    const readStatus = start(statusRead);
+
+    check("command", await sendCommand(), CommandWrapper.size);
+    const moved = moveData ? await moveData() : undefined;
+    if (moved && isStatusOf(tag, moved.data) && data.length > StatusWrapper.size) {
+      // The disk has skipped its data. The status read is left over, and ends with the anchor.
+      return { ...this.#unwrap(tag, moved), moved: 0 };
+    }
+    // A stall is how a disk declines the rest of the data (6.7.2, 6.7.3). The status still follows.
+    const cutOff = moved?.status === "stall" && direction === "in";
+    if (cutOff) await anchor.kill();
+    if (moved?.status === "stall") await this.#device.clearHalt(cutOff ? input : output, { anchor });
+    else if (moved) check("data", moved);
+
+    let status = await readStatus();
+    if (cutOff && !this.lockstep && status.status !== "ok") status = await submit(statusRead);
+    // Some disks end their data with a needless empty packet.
+    if (status.status === "ok" && status.actualLength === 0) status = await submit(statusRead);
+    if (status.status === "stall") {
+      await this.#device.clearHalt(input, { anchor });
+      status = await submit(statusRead);
+    }
+    return { ...this.#unwrap(tag, status), moved: moved?.actualLength ?? 0 };
+  }
+
+  #wrap(tag: number, lun: number, { bytes, direction, data }: Command): Uint8Array {
+    const wrapper = new Uint8Array(CommandWrapper.size);
+    [CommandWrapper.signature, tag, data.length].forEach((word, i) => viewOf(wrapper).setUint32(4 * i, word, true));
+    const flags = direction === "in" && data.length > 0 ? IN : 0;
+    wrapper.set([flags, lun, Math.max(bytes.length, this.#interface.shortestCommand), ...bytes], 12);
+    return wrapper;
+  }
+
+  /** Throws unless the status is valid and meaningful (6.3). */
+  #unwrap(tag: number, completion: Completion): Omit<Outcome, "moved"> {
+    const view = viewOf(check("status", completion, StatusWrapper.size).data);
+    const [signature, givenTag, residue] = [0, 4, 8].map((at) => view.getUint32(at, true));
+    const status = view.getUint8(12);
+    if (givenTag !== tag) throw fault(`the status has the wrong tag, ${givenTag} for ${tag}`);
+    if (signature !== (this.#signature ??= signature)) throw fault("the status has the wrong signature");
+    if (status === CommandStatus.phaseError) throw fault("the disk reports a phase error");
+    if (status > CommandStatus.phaseError) throw fault(`the disk reports the unknown status ${status}`);
+    return { passed: status === CommandStatus.passed, residue };
+  }
+
+  /** Reset recovery (5.3.4). A disk that refuses it, or on which it did no good last time, has its port reset too. */
+  async #recover(signal?: AbortSignal, timeout = Infinity): Promise<void> {
+    const { number, input, output } = this.#interface;
+    await onAnchor({ signal, timeout }, async (anchor) => {
+      const options = { anchor, timeout: RESET_TIMEOUT };
+      const reset = { ...BULK_ONLY_RESET, value: 0, index: number };
+      const refused = await this.#device.controlOut(reset, undefined, options).catch(ignoreRefusal) === undefined;
+      if (refused || this.#faultsInARow > 1) await this.#device.reset(options).catch(ignoreRefusal);
+      for (const endpoint of [input, output]) await this.#device.clearHalt(endpoint, options).catch(ignoreRefusal);
+    });
+    this.#needsRecovery = false;
+  }
+}
+
+/**
+ * Gives `work` an anchor of its own, which is poisoned at the end. So whether the work returns, throws or is given up
+ * on, its URBs have all finished by then, and it can start no more.
+ */
+function onAnchor<T>(
+  limits: { signal?: AbortSignal; timeout: number },
+  work: (anchor: Anchor) => Promise<T>,
+): Promise<T> {
+  const expired = (): Error => new UsbipError("timeout", `a command took more than ${limits.timeout} ms.`);
+  return withDeadline({ ...limits, expired }, async (signal) => {
+    await using anchor = new Anchor();
+    return await abortable(work(anchor), signal);
+  });
+}
+
+function check(phase: string, completion: Completion, length = completion.actualLength): Completion {
+  const { status, errno, actualLength } = completion;
+  if (status === "disconnected") throw new UsbipError("closed", "the device is closed or gone.");
+  if (status !== "ok") throw fault(`the transfer of the ${phase} failed (${status}, ${errno})`);
+  if (actualLength !== length) throw fault(`the ${phase} has ${actualLength} bytes, not ${length}`);
+  return completion;
+}
+
+function isStatusOf(tag: number, data: Uint8Array): boolean {
+  if (data.length !== StatusWrapper.size) return false;
+  return viewOf(data).getUint32(0, true) === StatusWrapper.signature && viewOf(data).getUint32(4, true) === tag;
+}
+
+function fault(what: string): UsbipError {
+  return new UsbipError("transfer", `${what}.`);
+}
+
+/** Passes over a request that the device refused or ignored. */
+function ignoreRefusal(error: unknown): undefined {
+  if (!hasStatus(error, "stall", "babble", "error", "timeout")) throw error;
+}

@@ -1,0 +1,53 @@
+// The SCSI commands that a disk needs. Lengths are those that Linux asks for, since many disks can take no others.
+import { NO_BYTES } from "../../support/bytes.ts";
+import { Opcode, READ_CAPACITY_ACTION } from "../../usb/mass_storage.ts";
+
+export interface Command {
+  /** The command descriptor block. */
+  readonly bytes: readonly number[];
+  readonly direction: "in" | "out";
+  /** What to send, or where to receive. */
+  readonly data: Uint8Array;
+}
+
+const ALL_PAGES = 0x3f;
+
+export const TEST_UNIT_READY = withNoData([Opcode.testUnitReady, 0, 0, 0, 0, 0]);
+export const START_UNIT = withNoData([Opcode.startStopUnit, 0, 0, 0, 1, 0]);
+export const SYNCHRONIZE_CACHE = withNoData([Opcode.synchronizeCache10, ...bigEndian(0, 9)]);
+
+export const inquiry = (): Command => asking(36, [Opcode.inquiry, 0, 0, 0, 36, 0]);
+export const requestSense = (): Command => asking(18, [Opcode.requestSense, 0, 0, 0, 18, 0]);
+export const modeSense = (): Command => asking(192, [Opcode.modeSense6, 0, ALL_PAGES, 0, 192, 0]);
+export const readCapacity10 = (): Command => asking(8, [Opcode.readCapacity10, ...bigEndian(0, 9)]);
+export const readCapacity16 = (): Command =>
+  asking(32, [Opcode.readCapacity16, READ_CAPACITY_ACTION, ...bigEndian(32, 12), 0, 0]);
+
+/** READ or WRITE. `long` asks for the 16-byte form, whose block numbers have 64 bits. */
+export function moveBlocks(
+  transfer: Pick<Command, "direction" | "data">,
+  { block, count, long }: { block: number; count: number; long: boolean },
+): Command {
+  const isRead = transfer.direction === "in";
+  const bytes = long
+    ? [isRead ? Opcode.read16 : Opcode.write16, 0, ...bigEndian(block, 8), ...bigEndian(count, 4), 0, 0]
+    : [isRead ? Opcode.read10 : Opcode.write10, 0, ...bigEndian(block, 4), 0, ...bigEndian(count, 2), 0];
+  return { ...transfer, bytes };
+}
+
+/** The big-endian number in `bytes` from `start` up to `end`. */
+export function numberAt(bytes: Uint8Array, start: number, end: number): number {
+  return bytes.subarray(start, end).reduce((high, byte) => high * 256 + byte, 0);
+}
+
+function bigEndian(value: number, size: number): number[] {
+  return Array.from({ length: size }, (_, i) => Math.floor(value / 256 ** (size - 1 - i)) % 256);
+}
+
+function withNoData(bytes: number[]): Command {
+  return { bytes, direction: "out", data: NO_BYTES };
+}
+
+function asking(length: number, bytes: number[]): Command {
+  return { bytes, direction: "in", data: new Uint8Array(length) };
+}
