@@ -61,7 +61,7 @@ function checkControl(request: UrbRequest, given: Setup): Submission {
 function checkIsochronous(request: UrbRequest, pipe: Pipe, rules: RequestRules): Submission {
   const name = `endpoint ${endpointName(pipe.address)}`;
   if (pipe.type !== "isochronous") throw invalid(`${name} is ${pipe.type}, and takes no packets.`);
-  if (!Array.isArray(request.packets)) throw invalid(`${name} is isochronous. Use submit() with packets.`);
+  if (!Array.isArray(request.packets)) throw invalid(`${name} is isochronous. Use a stream, or submit() with packets.`);
   checkInteger("the number of packets", request.packets.length, 1, MAX_ISO_PACKETS);
   const packets = Array.from(request.packets, (size) => checkInteger(`a packet of ${name}`, size, 0, pipe.capacity));
   const length = checkSize(sum(packets), pipe, rules);

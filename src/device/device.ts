@@ -4,35 +4,34 @@ import type { Connection } from "../connection/connection.ts";
 import { checkDuration, checkInteger, checkOptions, invalid, quoted } from "../support/checks.ts";
 import type { Completion } from "../support/completion.ts";
 import { inContext, type UsbipError } from "../support/errors.ts";
-import { DEFAULT_TIMEOUT, MAX_PENDING_URBS } from "../support/limits.ts";
-import { endpointName } from "../support/text.ts";
+import { DEFAULT_TIMEOUT } from "../support/limits.ts";
 import type {
   AlternateDescriptor,
   ConfigurationDescriptor,
   DeviceDescriptor,
   EndpointDescriptor,
 } from "../usb/descriptors.ts";
-import { clearHalt, IN, type Setup } from "../usb/setup.ts";
+import { clearHalt, type Setup } from "../usb/setup.ts";
 import type { Submission } from "../wire/commands.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
 import { serverTraits } from "../wire/server_traits.ts";
 import { checkRequest, type RequestRules } from "./check_request.ts";
 import { EndpointLock } from "./endpoint_lock.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
+import { readableStream } from "./readable_stream.ts";
 import { transferInPieces } from "./split_transfer.ts";
 import { StateChange } from "./state_change.ts";
 import {
+  inWholePackets,
+  planReadable,
+  planWritable,
   type ReadableOptions,
-  readableStream,
-  type StreamSetup,
+  type StreamLinks,
   type WritableOptions,
-  writableStream,
 } from "./streams.ts";
 import { type StringOptions, StringReader } from "./string_reader.ts";
 import { checkTransferOptions, transferError, type TransferOptions } from "./transfers.ts";
-
-const DEFAULT_STREAM_SIZE = 16 << 10;
-const DEFAULT_STREAM_DEPTH = 8;
+import { writableStream } from "./writable_stream.ts";
 
 /**
  * What `attach` has learnt from a device.
@@ -88,7 +87,7 @@ export class Device implements AsyncDisposable {
   readonly #connection: Connection;
   readonly #table: EndpointTable;
   readonly #rules: RequestRules;
-  readonly #closeListeners = new Set<(refusal: unknown) => void>();
+  readonly #streamLinks: StreamLinks;
   readonly #strings: StringReader;
   /** By address, for the endpoints that have had a call in pieces. */
   readonly #locks = new Map<number, EndpointLock>();
@@ -110,7 +109,9 @@ export class Device implements AsyncDisposable {
     if (selected !== undefined) this.#table.assumeConfiguration(selected);
     this.#rules = { endpoints: this.#table, maxTransferSize, server: serverTraits(info) };
     this.#strings = new StringReader(this.#control.bind(this), parts.takesRequestsTogether);
-    connection.closed.then(() => this.#closeListeners.forEach((listener) => listener(connection.refusal())));
+    const closeListeners: StreamLinks["closeListeners"] = new Set();
+    this.#streamLinks = { device: this, connection, unlinksAtOnce: parts.unlinksAtOnce, closeListeners };
+    connection.closed.then(() => closeListeners.forEach((listener) => listener(connection.refusal())));
   }
 
   /** The configuration that this client has selected, if any. */
@@ -188,19 +189,25 @@ export class Device implements AsyncDisposable {
   }
 
   /**
-   * Streams a bulk or interrupt IN endpoint, starting at once. Chunks come in order, and all that arrived is read
-   * before an error. Cancelling drains the transfers in flight, discards their data, and resolves when I/O has ceased.
+   * Streams an IN endpoint, starting at once. Chunks come in order, and all that arrived is read before an error. On an
+   * isochronous endpoint each chunk is one interval's packet, which may be empty. Cancelling kills the transfers in
+   * flight, discards what was read ahead, and resolves when I/O has ceased.
    */
   readable(endpoint: number, options: ReadableOptions = {}): ReadableStream<Uint8Array> {
-    return readableStream(this.#streamSetup(endpoint, "in", checkOptions(options)));
+    const links = this.#streamLinks;
+    checkOptions(options);
+    return readableStream(links, this.#checked(() => planReadable(links, this.#table.pipe(endpoint), options)));
   }
 
   /**
-   * Streams to a bulk or interrupt OUT endpoint. Each chunk is one transfer; an empty one sends an empty packet.
-   * A write resolves once its chunk is in flight, and `close` once all have arrived. Aborting drains them first.
+   * Streams to an OUT endpoint. Each chunk is one transfer, or one packet if the endpoint is isochronous; a larger one
+   * is cut, and an empty one sends an empty packet. A write resolves once its chunk has been taken, and `close` once
+   * all have arrived. After an abort, which resolves when I/O has ceased, the last chunks may not have.
    */
   writable(endpoint: number, options: WritableOptions = {}): WritableStream<Uint8Array> {
-    return writableStream(this.#streamSetup(endpoint, "out", checkOptions(options)));
+    const links = this.#streamLinks;
+    checkOptions(options);
+    return writableStream(links, this.#checked(() => planWritable(links, this.#table.pipe(endpoint), options)));
   }
 
   /**
@@ -285,7 +292,9 @@ export class Device implements AsyncDisposable {
     };
     const fits = total <= this.maxTransferSize;
     if (fits && !this.#locks.get(request.endpoint)?.held) return submit(request, options).done;
-    const size = fits ? Infinity : this.#checked(() => this.#largestPiece(request.endpoint));
+    const largest = (): number =>
+      inWholePackets(this.maxTransferSize, this.#table.pipe(request.endpoint).maxPacketSize);
+    const size = fits ? Infinity : this.#checked(largest);
     const lock = this.#locks.get(request.endpoint) ?? new EndpointLock();
     this.#locks.set(request.endpoint, lock);
     return transferInPieces({ request, total, size, lock, submit }, options);
@@ -295,31 +304,6 @@ export class Device implements AsyncDisposable {
     const completion = await this.#start(request, 0, options);
     if (completion.status === "ok") return completion;
     throw transferError(this.#connection, request, completion, options.signal);
-  }
-
-  /** In whole packets, since a short one would end the transfer for the device. */
-  #largestPiece(endpoint: number): number {
-    const { maxTransferSize } = this;
-    const { maxPacketSize } = this.#table.pipe(endpoint);
-    if (maxTransferSize >= maxPacketSize) return maxTransferSize - maxTransferSize % maxPacketSize;
-    throw invalid(`maxTransferSize, ${maxTransferSize}, is less than one packet of ${maxPacketSize} bytes.`);
-  }
-
-  #streamSetup(endpoint: number, direction: "in" | "out", options: ReadableOptions): StreamSetup {
-    const links = { device: this, connection: this.#connection, closeListeners: this.#closeListeners, endpoint };
-    return this.#checked(() => {
-      const { type, maxPacketSize, capacity } = this.#table.pipe(endpoint);
-      if ((type !== "bulk" && type !== "interrupt") || (endpoint & IN ? "in" : "out") !== direction) {
-        const needed = `a bulk or interrupt ${direction.toUpperCase()} endpoint`;
-        throw invalid(`this stream needs ${needed}, and ${endpointName(endpoint)} is not one.`);
-      }
-      const depth = checkInteger("depth", options.depth ?? DEFAULT_STREAM_DEPTH, 1, MAX_PENDING_URBS);
-      const largest = this.#largestPiece(endpoint);
-      if (direction === "out") return { ...links, size: largest, depth };
-      const usual = Math.min(type === "interrupt" ? capacity : DEFAULT_STREAM_SIZE, largest);
-      const wanted = checkInteger("size", options.size ?? usual, 1, largest);
-      return { ...links, size: Math.ceil(wanted / maxPacketSize) * maxPacketSize, depth };
-    });
   }
 
   #checked<T>(check: () => T): T {

@@ -7,6 +7,7 @@ import type { Completion, Status } from "../support/completion.ts";
 import { TransferError } from "../support/errors.ts";
 import { endpointName, hex } from "../support/text.ts";
 import { IN } from "../usb/setup.ts";
+import { Errno } from "../wire/errno.ts";
 
 /** Ways to end a call early. */
 export interface TransferOptions {
@@ -41,6 +42,11 @@ export function checkTransferOptions(options: TransferOptions): void {
   }
   checkSignal(signal);
   signal?.throwIfAborted();
+}
+
+/** An isochronous transfer that missed all its intervals has not: its packets tell of that, as when it misses some. */
+export function hasFailed({ status, errno, packets }: Completion): boolean {
+  return status !== "ok" && !(packets && errno === Errno.skipped);
 }
 
 /** What to throw for a completion that is not `"ok"`. */

@@ -8,12 +8,21 @@ export interface Pipe {
   readonly type: TransferType;
   /** The polling period in frames or microframes; 0 for bulk and control. */
   readonly period: number;
+  /** The same in milliseconds. */
+  readonly periodTime: number;
   readonly maxPacketSize: number;
   /** The most bytes in one isochronous packet. */
   readonly capacity: number;
 }
 
-export const CONTROL_IN: Pipe = { address: IN, type: "control", period: 0, maxPacketSize: 64, capacity: 0 };
+export const CONTROL_IN: Pipe = {
+  address: IN,
+  type: "control",
+  period: 0,
+  periodTime: 0,
+  maxPacketSize: 64,
+  capacity: 0,
+};
 export const CONTROL_OUT: Pipe = { ...CONTROL_IN, address: 0 };
 
 /** usbipd-win closes the connection on a longer isochronous packet. */
@@ -29,14 +38,16 @@ export function pipeOf(endpoint: EndpointDescriptor, reported: Speed, limitsPack
   const maxPacketSize = packetSizeOf(endpoint, speed, limitsPackets);
   // Low speed has no bulk transfers. Linux turns such an endpoint into an interrupt one, which needs a period.
   if (speed === "low" && endpoint.type === "bulk") {
-    return { address, type: "interrupt", period: 1, maxPacketSize, capacity: maxPacketSize };
+    return { address, type: "interrupt", period: 1, periodTime: 1, maxPacketSize, capacity: maxPacketSize };
   }
   const capacity = Math.min(capacityOf(endpoint, speed, maxPacketSize), MAX_PACKET_CAPACITY);
-  return { address, type: endpoint.type, period: periodOf(endpoint, speed), maxPacketSize, capacity };
+  const period = periodOf(endpoint, speed);
+  const periodTime = countsFrames(speed) ? period : period / 8;
+  return { address, type: endpoint.type, period, periodTime, maxPacketSize, capacity };
 }
 
 /** Whether a period counts frames of 1 ms, and not microframes of 125 µs. */
-export function countsFrames(speed: Speed): boolean {
+function countsFrames(speed: Speed): boolean {
   return speed === "low" || speed === "full" || speed === "unknown";
 }
 
