@@ -3,10 +3,10 @@ import { reportUncaught } from "../../support/report_uncaught.ts";
 import { TaskQueue } from "../../support/task_queue.ts";
 import { pause } from "../../support/timers.ts";
 import { domError, networkError } from "../platform/dom_error.ts";
-import { type Handler, WebEventTarget } from "../platform/event_target.ts";
+import { ConnectionEventTarget } from "./connection_events.ts";
 import type { Filters } from "./filters.ts";
 import { KnownDevices, type Search } from "./known_devices.ts";
-import type { ConnectionEventType, WebApi } from "./web_api.ts";
+import type { WebApi } from "./web_api.ts";
 
 const DEFAULT_POLL_INTERVAL = 1000;
 const DEFAULT_BUSY_TIMEOUT = 3000;
@@ -32,8 +32,7 @@ export interface Finding<Entry> {
  * What `USB`, `Serial` and `HID` have in common: they find a server's devices, and tell when one comes or goes.
  * @ignore
  */
-export class DeviceManager<Entry extends AsyncDisposable, E extends Event>
-  extends WebEventTarget<ConnectionEventType, E>
+export class DeviceManager<Entry extends AsyncDisposable, E extends Event> extends ConnectionEventTarget<E>
   implements AsyncDisposable {
   readonly #api: WebApi<Entry>;
   readonly #known: KnownDevices<Entry>;
@@ -58,24 +57,6 @@ export class DeviceManager<Entry extends AsyncDisposable, E extends Event>
       onDisconnect: (entry) => api.announce(this, "disconnect", entry),
       onWatchChange: () => this.listenersChanged(),
     });
-  }
-
-  /** A handler for `connect` events. */
-  get onconnect(): Handler<Event> {
-    return this.getHandler("connect");
-  }
-
-  set onconnect(handler: Handler<E>) {
-    this.setHandler("connect", handler);
-  }
-
-  /** A handler for `disconnect` events. */
-  get ondisconnect(): Handler<Event> {
-    return this.getHandler("disconnect");
-  }
-
-  set ondisconnect(handler: Handler<E>) {
-    this.setHandler("disconnect", handler);
   }
 
   /** Stops polling for good and closes every device, whatever listeners a driver has left. Not part of the standard. */

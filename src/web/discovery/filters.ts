@@ -1,4 +1,6 @@
 import type { ExportedDevice } from "../../../mod.ts";
+import { matchesIds, swapped } from "../../attach/selector.ts";
+import { serverTraits } from "../../wire/server_traits.ts";
 import { type Profile, serialNumberOf } from "./profile.ts";
 
 /** A filter of any of the APIs. Every field that is given must match. */
@@ -9,8 +11,6 @@ export interface Filter<Entry> {
   /** What else it asks, in its API's terms. */
   readonly test?: (entry: Entry) => boolean;
 }
-
-type Ids = Pick<ExportedDevice, "vendorId" | "productId">;
 
 /** A set of filters. It can judge a list's record, so that a device is imported only if it may match. */
 export class Filters<Entry> {
@@ -31,10 +31,10 @@ export class Filters<Entry> {
 
   /** By its ids alone, which some servers send byte-swapped: the classes in a list cover only the active settings. */
   mayMatch(record: ExportedDevice): boolean {
-    const swapped = { vendorId: swapBytes(record.vendorId), productId: swapBytes(record.productId) };
+    const possibleIds = serverTraits(record).maySwapIds ? [record, swapped(record)] : [record];
     const excludes = (filter: Filter<Entry>): boolean =>
       !filter.test && filter.serialNumber === undefined && matchesIds(filter, record);
-    return this.#wanted.some((filter) => matchesIds(filter, record) || matchesIds(filter, swapped)) &&
+    return this.#wanted.some((filter) => possibleIds.some((ids) => matchesIds(filter, ids))) &&
       !this.#excluded.some(excludes);
   }
 
@@ -64,12 +64,4 @@ export function checkNeeds<F>(filter: F, needs: { [Field in keyof F]?: keyof F &
       throw new TypeError(`A filter with ${field} must also have ${needs[field]}.`);
     }
   }
-}
-
-function matchesIds(filter: Partial<Ids>, device: Ids): boolean {
-  return allows(filter.vendorId, device.vendorId) && allows(filter.productId, device.productId);
-}
-
-function swapBytes(id: number): number {
-  return (id & 0xff) << 8 | id >> 8;
 }

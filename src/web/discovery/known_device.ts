@@ -36,6 +36,8 @@ export class KnownDevice<Entry> implements DeviceAccess {
   readonly #links: KnownDeviceLinks<Entry>;
   readonly #import = new SharedImport();
   readonly #watchers = new Set<unknown>();
+  /** What each later import must fit. */
+  #profile: Profile | undefined;
 
   constructor(record: ExportedDevice, links: KnownDeviceLinks<Entry>) {
     this.record = record;
@@ -52,7 +54,7 @@ export class KnownDevice<Entry> implements DeviceAccess {
 
   hold(configuration: number | undefined): Promise<Hold> {
     // Attaching selects the first configuration in no extra round trip. Another might be missing from another unit.
-    const isFirst = configuration !== undefined && configuration === this.seen?.profile.configurations[0]?.value;
+    const isFirst = configuration !== undefined && configuration === this.#profile?.configurations[0]?.value;
     return this.#import.hold(() => this.#attach({ configuration: isFirst ? undefined : false }), configuration);
   }
 
@@ -71,8 +73,8 @@ export class KnownDevice<Entry> implements DeviceAccess {
     const { device, release } = await this.#import.hold(() => this.#attach({ configuration: false, busyTimeout }));
     try {
       if (!this.seen) {
-        const profile = await readProfile(device, options.timeout);
-        this.seen = { profile, entries: await api.describe(profile, this, device) };
+        const profile = this.#profile ??= await readProfile(device, options.timeout);
+        this.seen = { profile, entries: await api.describe(profile, this) };
       }
     } finally {
       this.lookEnded = new Promise<void>(afterMicrotasks).then(release);
@@ -97,7 +99,8 @@ export class KnownDevice<Entry> implements DeviceAccess {
     if (!this.connected) throw new UsbipError("not-found", `The device at ${busId} has been disconnected.`);
     let device: Device | undefined;
     try {
-      device = await attach(server, busId, { ...options, ...choices });
+      const readsSerialNumber = this.#profile && serialNumberOf(this.#profile) !== undefined;
+      device = await attach(server, busId, { ...options, ...choices, readsSerialNumber });
       if (!await this.#isSameUnit(device)) throw new UsbipError("not-found", `Another device is at ${busId} now.`);
     } catch (error) {
       await device?.close();
@@ -111,11 +114,11 @@ export class KnownDevice<Entry> implements DeviceAccess {
 
   /** Equal records prove little: usbipd-win numbers a device by its port, and Linux counts anew after a restart. */
   async #isSameUnit(device: Device): Promise<boolean> {
-    if (!this.seen) return true;
-    if (!fitsProfile(device, this.seen.profile)) return false;
-    const serialNumber = serialNumberOf(this.seen.profile);
+    if (!this.#profile) return true;
+    if (!fitsProfile(device, this.#profile)) return false;
+    const serialNumber = serialNumberOf(this.#profile);
+    if (serialNumber === undefined || serialNumber === device.serialNumberAtImport) return true;
     const { timeout } = this.#links.options;
-    return serialNumber === undefined ||
-      serialNumber === await device.getString(device.descriptor.serialNumberIndex, { timeout });
+    return serialNumber === await device.getString(device.descriptor.serialNumberIndex, { timeout });
   }
 }

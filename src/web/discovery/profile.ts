@@ -6,7 +6,7 @@ import { readStrings } from "../../device/read_strings.ts";
 export interface Profile {
   /** The import's record, which on some servers differs from the list's. */
   readonly info: ExportedDevice;
-  readonly descriptor: Partial<DeviceDescriptor> & Pick<ExportedDevice, keyof ExportedDevice & keyof DeviceDescriptor>;
+  readonly descriptor: DeviceDescriptor;
   readonly configurations: readonly ConfigurationDescriptor[];
   /** By index. */
   readonly strings: ReadonlyMap<number, string>;
@@ -19,11 +19,12 @@ export async function readProfile(device: Device, timeout: number | undefined): 
 
 /** For a device that left before anyone had looked at it. */
 export function profileFromRecord(record: ExportedDevice): Profile {
-  return { info: record, descriptor: record, configurations: [], strings: new Map() };
+  const unknown = { usbVersion: 0, maxPacketSize0: 0, manufacturerIndex: 0, productIndex: 0, serialNumberIndex: 0 };
+  return { info: record, descriptor: { ...record, ...unknown }, configurations: [], strings: new Map() };
 }
 
 export function serialNumberOf({ descriptor, strings }: Profile): string | undefined {
-  return strings.get(descriptor.serialNumberIndex ?? 0);
+  return strings.get(descriptor.serialNumberIndex);
 }
 
 /** Whether `device` fits `profile` in all but its strings. New firmware may keep the ids and change the rest. */

@@ -1,4 +1,5 @@
 import type { Device } from "../../../mod.ts";
+import { hasStatus } from "../../support/errors.ts";
 import { TaskQueue } from "../../support/task_queue.ts";
 import type { Hold } from "./web_api.ts";
 
@@ -17,16 +18,27 @@ export class SharedImport {
   async hold(importDevice: () => Promise<Device>, configuration?: number): Promise<Hold> {
     this.#holds++;
     try {
-      return await this.#tasks.run(async () => {
-        const device = this.#device ??= await importDevice();
-        if (configuration !== undefined && configuration !== device.configuration?.value) {
-          await device.setConfiguration(configuration);
-        }
-        return { device, release: () => this.#release() };
-      });
+      const device = await this.#tasks.run(() => this.#configured(importDevice, configuration));
+      return { device, release: () => this.#release() };
     } catch (error) {
       await this.#release();
       throw error;
+    }
+  }
+
+  async #configured(importDevice: () => Promise<Device>, configuration: number | undefined): Promise<Device> {
+    const isTakenOver = this.#device !== undefined;
+    const device = this.#device ??= await importDevice();
+    if (configuration === undefined || configuration === device.configuration?.value) return device;
+    try {
+      await device.setConfiguration(configuration);
+      return device;
+    } catch (error) {
+      if (!isTakenOver || !hasStatus(error, "stall")) throw error;
+      // A Linux server has now dropped the endpoints, which only a new import brings back.
+      this.#device = undefined;
+      await device.close();
+      return await this.#configured(importDevice, configuration);
     }
   }
 

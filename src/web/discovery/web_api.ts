@@ -1,14 +1,9 @@
 // What passes between discovery and an API. An entry is what the API gives its user: a USBDevice for a device, a
 // SerialPort for each of its ports, or a HIDDevice for each of its HID interfaces.
 import type { Device } from "../../../mod.ts";
+import type { ConnectionEventType } from "./connection_events.ts";
 import type { Filters } from "./filters.ts";
 import type { Profile } from "./profile.ts";
-
-/**
- * An event of a device's coming or going.
- * @ignore
- */
-export type ConnectionEventType = "connect" | "disconnect";
 
 /** What discovery asks of an API. */
 export interface WebApi<Entry> {
@@ -16,8 +11,8 @@ export interface WebApi<Entry> {
   readonly scope: Filters<Entry>;
   /** Whether a request gives all of a device's entries, with the matches in front, in place of the first match. */
   readonly givesWholeDevice?: boolean;
-  /** The entries of a device, which is imported and not configured. */
-  describe(profile: Profile, access: DeviceAccess, device: Device): Entry[] | Promise<Entry[]>;
+  /** The entries of a device, which is imported for as long as this takes. */
+  describe(profile: Profile, access: DeviceAccess): Entry[] | Promise<Entry[]>;
   /** The entries to announce for a device that left before anyone had looked at it. None by default. */
   describeUnseen?(profile: Profile, access: DeviceAccess): Entry[];
   announce(target: EventTarget, type: ConnectionEventType, entry: Entry): void;

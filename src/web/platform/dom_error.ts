@@ -7,8 +7,8 @@ export function domError(name: string, message: string, cause?: unknown): Error 
 }
 
 /** The web's name for a failure of the core that has no better one. Others, such as a signal's reason, pass unchanged. */
-export function networkError(error: unknown): unknown {
+export function networkError(error: unknown, preface = ""): unknown {
   if (!(error instanceof UsbipError)) return error;
   const timedOut = error instanceof TransferError && error.completion.status === "timeout";
-  return domError(timedOut ? "TimeoutError" : "NetworkError", error.message, error);
+  return domError(timedOut ? "TimeoutError" : "NetworkError", preface + error.message, error);
 }

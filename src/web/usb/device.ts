@@ -71,8 +71,8 @@ export class USBDevice implements AsyncDisposable {
    * @internal
    */
   constructor({ descriptor, configurations, strings }: Profile, access: DeviceAccess) {
-    const stringAt = (index = 0): string | null => strings.get(index) ?? null;
-    [this.usbVersionMajor, this.usbVersionMinor, this.usbVersionSubminor] = version(descriptor.usbVersion ?? 0);
+    const stringAt = (index: number): string | null => strings.get(index) ?? null;
+    [this.usbVersionMajor, this.usbVersionMinor, this.usbVersionSubminor] = version(descriptor.usbVersion);
     [this.deviceVersionMajor, this.deviceVersionMinor, this.deviceVersionSubminor] = version(descriptor.deviceVersion);
     this.deviceClass = descriptor.deviceClass;
     this.deviceSubclass = descriptor.deviceSubclass;
@@ -217,7 +217,7 @@ export class USBDevice implements AsyncDisposable {
   ): Promise<USBIsochronousInTransferResult> {
     return this.#transfer((claims) => {
       const route = ofType(claims.route("in", endpointNumber), ["isochronous"]);
-      return isochronousIn(claims.device, route, { packets: packetsOf(packetLengths), signal, timeout });
+      return isochronousIn(claims.device, route, { packets: packetsOf(packetLengths, claims.device), signal, timeout });
     });
   }
 
@@ -230,7 +230,7 @@ export class USBDevice implements AsyncDisposable {
   ): Promise<USBIsochronousOutTransferResult> {
     return this.#transfer((claims) => {
       const route = ofType(claims.route("out", endpointNumber), ["isochronous"]);
-      const request = { packets: packetsOf(packetLengths), data: dataToSend(data), signal, timeout };
+      const request = { packets: packetsOf(packetLengths, claims.device), data: dataToSend(data), signal, timeout };
       return isochronousOut(claims.device, route, request);
     });
   }

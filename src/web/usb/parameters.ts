@@ -1,7 +1,8 @@
 // A driver's arguments, converted as a browser would: integers wrap, and a wrong type is a TypeError.
-import type { Setup } from "../../../mod.ts";
+import type { Device, Setup } from "../../../mod.ts";
 import { sum } from "../../support/bytes.ts";
-import { MAX_ISO_PACKETS, MAX_TRANSFER_SIZE } from "../../support/limits.ts";
+import { MAX_ISO_PACKETS } from "../../support/limits.ts";
+import { oneOf } from "../platform/arguments.ts";
 import { type Bytes, bytesOf, copyOf } from "../platform/bytes.ts";
 import { domError } from "../platform/dom_error.ts";
 
@@ -59,15 +60,14 @@ export function dataToSend(data: Bytes, limit = MAX_SIZE): Uint8Array {
   return copyOf(data);
 }
 
-export function packetsOf(packetLengths: number[]): number[] {
+export function packetsOf(packetLengths: number[], { maxTransferSize }: Device): number[] {
   const packets = Array.from(packetLengths, (length) => length >>> 0);
-  // An isochronous transfer is one URB, and no server takes a larger one.
-  checkSize(sum(packets), MAX_TRANSFER_SIZE);
+  // An isochronous transfer is one URB.
+  checkSize(sum(packets), maxTransferSize);
   if (packets.length <= MAX_ISO_PACKETS) return packets;
   throw domError("DataError", `A transfer can have ${MAX_ISO_PACKETS} packets at most, not ${packets.length}.`);
 }
 
 function codeOf(name: string, value: string, choices: string[]): number {
-  if (choices.includes(value)) return choices.indexOf(value);
-  throw new TypeError(`${name} must be one of ${choices.join(", ")}, not ${value}.`);
+  return choices.indexOf(oneOf(name, value, choices));
 }

@@ -1,15 +1,13 @@
 import assert from "node:assert/strict";
-import { attach, listDevices } from "../../../mod.ts";
+import { attach } from "../../../mod.ts";
 import { hidDevice, loopbackDevice, serialDevice, serve } from "../../../src/testing/mod.ts";
-import { createUSB, type USB, USBConnectionEvent } from "../../../src/web/usb/mod.ts";
-import { ROOT, succeed } from "../../support/processes.ts";
+import { descriptorClasses } from "../../../src/web/usb/classes.ts";
+import { createUSB, USBConnectionEvent } from "../../../src/web/usb/mod.ts";
+import { countRoundTrips } from "../../support/round_trips.ts";
 import { tapped } from "../../support/tap.ts";
 import { freePorts, until } from "../../support/waiting.ts";
-import { found, gadget, rejectsAs } from "./fixture.ts";
-
-function nextEvent(usb: USB, type: "connect" | "disconnect"): Promise<USBConnectionEvent> {
-  return new Promise((resolve) => usb.addEventListener(type, resolve, { once: true }));
-}
+import { nextEvent, rejectsAs, untilFree } from "../support.ts";
+import { found, gadget } from "./fixture.ts";
 
 async function polls(tap: ReturnType<typeof tapped>, count: number): Promise<void> {
   const goal = tap.lists() + count;
@@ -80,7 +78,7 @@ Deno.test("a device is looked at once, and not at all if its ids rule it out", a
   const importsAfterTwice = async (call: () => Promise<unknown>) => {
     for (let i = 0; i < 2; i++) {
       await call();
-      await until(async () => (await listDevices(server.address)).length === 3, "the release");
+      await untilFree(server.address, 3);
     }
     return tap.imports();
   };
@@ -102,7 +100,7 @@ Deno.test("a plug and an unplug are events, with the same device", async () => {
   await using server = serve([loopbackDevice()]);
   await using usb = createUSB(server.address, { pollInterval: 1 });
   await usb.getDevices();
-  const connecting = nextEvent(usb, "connect");
+  const connecting = nextEvent<USBConnectionEvent>(usb, "connect");
   const busId = server.plug(hidDevice());
   const event = await connecting;
   assert(event instanceof USBConnectionEvent);
@@ -134,7 +132,7 @@ Deno.test("a server that goes down disconnects its devices, which connect when i
   const server = serve([loopbackDevice()]);
   await using usb = createUSB(server.address, { pollInterval: 1 });
   await usb.getDevices();
-  const connecting = nextEvent(usb, "connect");
+  const connecting = nextEvent<USBConnectionEvent>(usb, "connect");
   await Promise.all([nextEvent(usb, "disconnect"), server.close()]);
   await using _restarted = serve([hidDevice()], { port: server.port });
   assert.equal((await connecting).device.productName, "hid");
@@ -154,20 +152,30 @@ Deno.test("a list that fails now and then is no disconnect", async () => {
   assert.deepEqual(events, []);
 });
 
-Deno.test("installUSB sets the globals, and the process ends once nobody listens", async () => {
-  await using server = serve([loopbackDevice()]);
-  const program = `import { installUSB } from "${ROOT}src/web/usb/mod.ts";
-    installUSB("${server.address}", { pollInterval: 1 });
-    const controller = new AbortController();
-    navigator.usb.onconnect = () => {};
-    navigator.usb.addEventListener("disconnect", () => {}, { signal: controller.signal });
-    const [device] = await navigator.usb.getDevices();
-    console.log(device instanceof USBDevice, new USBInTransferResult("ok").status);
-    navigator.usb.onconnect = null;
-    controller.abort();`;
-  assert.equal(await succeed(Deno.execPath(), ["eval", program]), "true ok\n");
+Deno.test("the descriptors' classes know their members, and their constructors find them", async () => {
+  await using fixture = await found();
+  const { USBConfiguration, USBInterface, USBAlternateInterface, USBEndpoint } = descriptorClasses;
+  const configuration = new USBConfiguration(fixture.device, 1);
+  const entry = new USBInterface(configuration, 1);
+  const setting = new USBAlternateInterface(entry, 1);
+  const endpoint = new USBEndpoint(setting, 4, "out");
+  assert.equal(endpoint, fixture.device.configurations[0].interfaces[1].alternates[1].endpoints[1]);
+  for (const [i, Class] of Object.values(descriptorClasses).entries()) {
+    const members = [configuration, entry, setting, endpoint, {}, null].map((value) => value instanceof Class);
+    assert.deepEqual([members.indexOf(true), members.lastIndexOf(true)], [i, i]);
+  }
+  assert.throws(() => new USBEndpoint(setting, 5, "out"), RangeError);
+  assert.throws(() => new USBInterface(entry, 1), TypeError);
 });
 
-Deno.test("the types are assignable to those of @types/w3c-web-usb", async () => {
-  await succeed(Deno.execPath(), ["check", "--lock=tests/deno.lock", "--frozen", "tests/web/usb/assignable.ts"]);
+Deno.test("requestDevice and open take 7 round trips, and 9 if open comes later", async () => {
+  for (const [isLater, expected] of [[false, 7], [true, 9]]) {
+    await using server = serve([gadget()]);
+    await using counter = countRoundTrips(server.address);
+    await using usb = createUSB(counter.server);
+    const device = await usb.requestDevice({ filters: [{ serialNumber: "G1" }] });
+    if (isLater) await untilFree(server.address, 1);
+    await device.open();
+    assert.equal(counter.count, expected);
+  }
 });

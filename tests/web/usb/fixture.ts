@@ -1,6 +1,5 @@
-import assert from "node:assert/strict";
 import { type ControlRequest, Fifo, serve, Stall, type VirtualDevice } from "../../../src/testing/mod.ts";
-import { createUSB } from "../../../src/web/usb/mod.ts";
+import { createUSB, type USBOptions } from "../../../src/web/usb/mod.ts";
 
 export const VENDOR = { requestType: "vendor", recipient: "device", request: 1, value: 0, index: 0 } as const;
 export const STALLED = { ...VENDOR, request: 2 };
@@ -56,11 +55,11 @@ export function gadget(requests: ControlRequest[] = [], played: Uint8Array[] = [
 }
 
 /** The gadget, found and not yet open. */
-export async function found() {
+export async function found(options?: USBOptions) {
   const requests: ControlRequest[] = [];
   const played: Uint8Array[] = [];
   const server = serve([gadget(requests, played)]);
-  const usb = createUSB(server.address);
+  const usb = createUSB(server.address, options);
   const [device] = await usb.getDevices();
   return { server, usb, device, requests, played, [Symbol.asyncDispose]: () => usb.close().then(() => server.close()) };
 }
@@ -71,13 +70,3 @@ export async function claimed(...interfaces: number[]) {
   for (const number of interfaces) await fixture.device.claimInterface(number);
   return fixture;
 }
-
-export function rejectsAs(name: string, call: Promise<unknown>): Promise<void> {
-  return assert.rejects(call, (error) => {
-    assert(error instanceof DOMException, String(error));
-    assert.equal(error.name, name, error.message);
-    return true;
-  });
-}
-
-export const bytesOf = (view?: DataView) => [...new Uint8Array(view!.buffer, view!.byteOffset, view!.byteLength)];

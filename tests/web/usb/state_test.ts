@@ -1,9 +1,12 @@
 // The specification's rules on a device's state, and the exception that each names.
 import assert from "node:assert/strict";
 import { attach, listDevices } from "../../../mod.ts";
-import type { USBDevice } from "../../../src/web/usb/mod.ts";
+import { pause } from "../../../src/support/timers.ts";
+import { serve } from "../../../src/testing/mod.ts";
+import { createUSB, type USBDevice } from "../../../src/web/usb/mod.ts";
 import { isPending, until } from "../../support/waiting.ts";
-import { bytesOf, claimed, found, rejectsAs, UNANSWERED, VENDOR } from "./fixture.ts";
+import { bytesOf, rejectsAs } from "../support.ts";
+import { claimed, found, UNANSWERED, VENDOR } from "./fixture.ts";
 
 const ONE = Uint8Array.of(1);
 const NEEDING_OPEN: Record<string, (device: USBDevice) => Promise<unknown>> = {
@@ -129,6 +132,32 @@ for (const [name, [change, sparesOthers]] of Object.entries(ABORTING)) {
   });
 }
 
+for (const [name, [change]] of Object.entries(ABORTING)) {
+  Deno.test(`${name} aborts a small write that waits behind a large one`, async () => {
+    await using fixture = await claimed(1);
+    const { device } = fixture;
+    const writes = [new Uint8Array(3 << 20), ONE, ONE].map((data) =>
+      rejectsAs("AbortError", device.transferOut(3, data))
+    );
+    await device.controlTransferOut(VENDOR);
+    await Promise.all([change(device), ...writes]);
+  });
+}
+
+Deno.test("releasing does not wait for reads that a trickle would fill", async () => {
+  const tick = () => pause(1).then(() => ONE);
+  const endpoints = [{ address: 0x81, type: "bulk", read: tick } as const];
+  await using server = serve([{ vendorId: 1, productId: 2, interfaces: [{ endpoints }] }]);
+  await using usb = createUSB(server.address);
+  const [device] = await usb.getDevices();
+  await device.open();
+  await device.claimInterface(0);
+  const reads = Array.from({ length: 512 }, () => device.transferIn(1, 512).then(() => "ok", ({ name }) => name));
+  await reads[0];
+  await device.releaseInterface(0);
+  assert.deepEqual([await reads[0], await reads.at(-1)], ["ok", "AbortError"]);
+});
+
 Deno.test("reset aborts a control transfer", async () => {
   await using fixture = await claimed();
   await Promise.all([rejectsAs("AbortError", fixture.device.controlTransferIn(UNANSWERED, 1)), fixture.device.reset()]);
@@ -142,7 +171,7 @@ Deno.test("a transfer on an interface that is changing is an InvalidStateError",
 });
 
 Deno.test("a device that another client has is a NetworkError that says so", async () => {
-  await using fixture = await found();
+  await using fixture = await found({ busyTimeout: 0 });
   await using _other = await attach(fixture.server.address, "1-1");
   await assert.rejects(fixture.device.open(), { name: "NetworkError", message: /another client has it/ });
 });

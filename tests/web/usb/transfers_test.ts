@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { USBInTransferResult, USBOutTransferResult } from "../../../src/web/usb/mod.ts";
-import { bytesOf, claimed, rejectsAs, STALLED, UNANSWERED, VENDOR } from "./fixture.ts";
+import { bytesOf, rejectsAs } from "../support.ts";
+import { claimed, STALLED, UNANSWERED, VENDOR } from "./fixture.ts";
 
 const ONE = Uint8Array.of(1);
 
@@ -131,4 +132,39 @@ Deno.test("an unplug fails a pending transfer with a NetworkError, as Linux's er
   const failing = rejectsAs("NetworkError", fixture.device.transferIn(1, 512));
   await fixture.device.controlTransferOut(VENDOR);
   await Promise.all([failing, fixture.server.unplug("1-1")]);
+});
+
+Deno.test("a detached buffer has no bytes, whatever views it", async () => {
+  await using fixture = await claimed(0, 1);
+  const { device } = fixture;
+  await device.selectAlternateInterface(1, 1);
+  const buffer = new ArrayBuffer(8);
+  const sources = [buffer, new Uint16Array(buffer, 2), new DataView(buffer, 1)];
+  buffer.transfer();
+  for (const data of sources) {
+    assert.deepEqual(await device.transferOut(2, data), new USBOutTransferResult("ok", 0));
+    assert.deepEqual(await device.controlTransferOut(VENDOR, data), new USBOutTransferResult("ok", 0));
+    await rejectsAs("DataError", device.isochronousTransferOut(4, data, [8]));
+  }
+});
+
+Deno.test("a transfer or a packet list beyond its limit is a DataError, on an endpoint of any type", async () => {
+  await using fixture = await claimed(0, 1);
+  const { device } = fixture;
+  await device.selectAlternateInterface(1, 1);
+  const limit = 32 << 20;
+  const tooMuch = new ArrayBuffer(limit + 1);
+  for (const number of [1, 4]) await rejectsAs("DataError", device.transferIn(number, limit + 1));
+  for (const number of [2, 4]) await rejectsAs("DataError", device.transferOut(number, tooMuch));
+  for (const data of [tooMuch, new ArrayBuffer(65536)]) {
+    await rejectsAs("DataError", device.controlTransferOut(VENDOR, data));
+  }
+  for (const packets of [[0xffffffff, 1], [-1, 1], [limit, 1], [1 << 20, 1], Array(1025).fill(0)]) {
+    await rejectsAs("DataError", device.isochronousTransferIn(4, packets));
+    await rejectsAs("DataError", device.isochronousTransferOut(4, new ArrayBuffer(0), packets));
+  }
+  assert.equal((await device.isochronousTransferIn(4, Array(1024).fill(2))).packets.length, 1024);
+  assert.equal((await device.controlTransferOut(VENDOR, new ArrayBuffer(65535))).bytesWritten, 65535);
+  await device.transferOut(2, ONE);
+  assert.deepEqual(bytesOf((await device.transferIn(1, limit)).data), [1]);
 });

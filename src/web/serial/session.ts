@@ -1,0 +1,50 @@
+import type { Device } from "../../../mod.ts";
+import { type FoundSerialPort, openSerial, type SerialPort as DriverPort } from "../../drivers/serial/mod.ts";
+import type { Session } from "../discovery/open_state.ts";
+import { domError } from "../platform/dom_error.ts";
+import { Input } from "./input.ts";
+import type { SerialOptions } from "./options.ts";
+import { Output } from "./output.ts";
+
+/** Milliseconds that closing gives to written data, beyond what it takes at the baud rate. */
+const FLUSH_MARGIN = 500;
+const MAX_FLUSH_TIME = 5000;
+const MAX_BITS_PER_CHARACTER = 12;
+
+/** An open port: the driver's, and the streams around it. */
+export class PortSession implements Session {
+  readonly port: DriverPort;
+  readonly input: Input;
+  readonly output: Output;
+
+  static async open(device: Device, found: FoundSerialPort, options: Required<SerialOptions>): Promise<PortSession> {
+    const { port, driver } = found;
+    const { bufferSize, flowControl, ...coding } = options;
+    const opened = await openSerial(device, {
+      ...coding,
+      port,
+      driver,
+      // CDC-ACM has no request for it, and operating systems open such a port all the same.
+      flowControl: driver === "acm" ? "none" : flowControl,
+      failOnLineError: true,
+    });
+    return new PortSession(opened, device, bufferSize);
+  }
+
+  private constructor(port: DriverPort, device: Device, bufferSize: number) {
+    this.port = port;
+    this.input = new Input(port, device, bufferSize);
+    this.output = new Output(port, device, bufferSize);
+  }
+
+  /**
+   * The standard discards unsent data. But programs write a few bytes and close, and count on those having left, which
+   * here takes a round trip. So writes that have resolved get the time that they need, and only a stuck one is lost.
+   */
+  async close(): Promise<void> {
+    this.input.end();
+    await this.output.end(domError("InvalidStateError", "The port has been closed."));
+    const sendTime = 1000 * MAX_BITS_PER_CHARACTER * this.output.unconfirmed / this.port.lineCoding.baudRate;
+    await this.port.close({ timeout: Math.min(FLUSH_MARGIN + sendTime, MAX_FLUSH_TIME) }).catch(() => {});
+  }
+}
