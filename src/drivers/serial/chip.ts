@@ -15,9 +15,11 @@ import type { Lines, SerialInputSignals } from "./signals.ts";
 export interface Request extends Setup {
   readonly data?: Uint8Array;
   readonly length?: number;
+  /** Whether the port can do without it. If the device refuses it, it then gives no bytes. */
+  readonly isOptional?: boolean;
 }
 
-/** Makes a request, and gives what it read. */
+/** Makes a request, and gives what it read: at least one byte, unless the request is optional. */
 export type Ask = (request: Request) => Promise<Uint8Array>;
 
 /** The interfaces and endpoints of one port. */
@@ -49,7 +51,10 @@ export interface Probe {
 
 /** A family of chips. */
 export interface Driver {
-  ports(configuration: ConfigurationDescriptor, descriptor: DeviceDescriptor): PortLayout[];
+  /** The product ids that it takes unasked, by vendor id. */
+  readonly ids?: Readonly<Record<number, readonly number[]>>;
+  /** `isChosen` says that the user has named this driver. */
+  ports(configuration: ConfigurationDescriptor, descriptor: DeviceDescriptor, isChosen: boolean): PortLayout[];
   /** Finds out which chip it is, and changes nothing. */
   probe(probe: Probe): Chip | Promise<Chip>;
 }
@@ -74,9 +79,9 @@ export interface Chip {
 
   open?(): Request[];
   close?(): Request[];
-  setLineCoding(coding: Required<LineCoding>): Request[];
+  setLineCoding(coding: Required<LineCoding>, isBreak: boolean): Request[];
   setLines(lines: Lines, hardwareFlow: boolean): Request[];
-  setBreak(on: boolean): Request[];
+  setBreak(on: boolean, coding: Required<LineCoding>): Request[];
   setFlowControl?(hardwareFlow: boolean, lines: Lines): Request[];
   purge?(direction: "input" | "output"): Request[];
 
@@ -89,5 +94,5 @@ export interface Chip {
   /** Asks for what the chip does not report unasked. It is called only if the user listens. */
   poll?(ask: Ask, listener: Listener): Promise<void>;
   /** Whether written data has yet to leave the UART. */
-  isSending?(ask: Ask): Promise<boolean>;
+  isSending?(ask: Ask, listener: Listener): Promise<boolean>;
 }

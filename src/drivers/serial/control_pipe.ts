@@ -1,7 +1,9 @@
-import { Anchor, type Device } from "../../../mod.ts";
+import { Anchor, type Device, UsbipError } from "../../../mod.ts";
 import { NO_BYTES } from "../../support/bytes.ts";
 import { checkOptions } from "../../support/checks.ts";
+import { hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
+import { hex } from "../../support/text.ts";
 import type { Ask, Request } from "./chip.ts";
 import type { WaitOptions } from "./serial_port.ts";
 
@@ -25,15 +27,21 @@ export class ControlPipe {
   asker(options: WaitOptions = {}): Ask {
     const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
     const limits = { signal, timeout, anchor: this.#anchor };
-    return async ({ data, length, ...setup }) => {
+    return async ({ data, length, isOptional, ...setup }) => {
       const start = performance.now();
+      let answer: Uint8Array = NO_BYTES;
       try {
-        if (length !== undefined) return await this.#device.controlIn(setup, length, limits);
-        await this.#device.controlOut(setup, data, limits);
-        return NO_BYTES;
-      } finally {
+        if (length === undefined) await this.#device.controlOut(setup, data, limits);
+        else answer = await this.#device.controlIn(setup, length, limits);
         this.#timings = [performance.now() - start, ...this.#timings].slice(0, TIMINGS_KEPT);
+      } catch (error) {
+        // A refusal is an answer, and took a round trip like any other.
+        if (hasStatus(error, "stall") && this.#timings.length === 0) this.#timings = [performance.now() - start];
+        if (!isOptional || !hasStatus(error, "stall", "error")) throw error;
       }
+      if (length === undefined || isOptional || answer.length > 0) return answer;
+      const { busId } = this.#device.info;
+      throw new UsbipError("protocol", `${busId} gave an empty answer to request 0x${hex(setup.request, 2)}.`);
     };
   }
 

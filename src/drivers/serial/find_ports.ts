@@ -5,11 +5,17 @@ import { classNames } from "../../usb/class_names.ts";
 import { defaultAlternate } from "../../usb/descriptors.ts";
 import type { Driver, PortLayout } from "./chip.ts";
 import { acm } from "./chips/acm.ts";
+import { explainIncompleteAcm } from "./chips/acm_layout.ts";
+import { ch34x } from "./chips/ch34x.ts";
+import { cp210x } from "./chips/cp210x.ts";
+import { ftdi } from "./chips/ftdi.ts";
+import { pl2303 } from "./chips/pl2303.ts";
 
 /** The protocols that a port can speak. */
-export type SerialDriver = "acm";
+export type SerialDriver = "acm" | "ftdi" | "cp210x" | "ch34x" | "pl2303";
 
-export const DRIVERS: Readonly<Record<SerialDriver, Driver>> = { acm };
+/** The first that finds ports has the device. */
+export const DRIVERS: Readonly<Record<SerialDriver, Driver>> = { acm, ftdi, cp210x, ch34x, pl2303 };
 export const DRIVER_NAMES = Object.keys(DRIVERS) as readonly SerialDriver[];
 
 /** The descriptors that tell which ports a device has. A `Device` will do. */
@@ -53,14 +59,33 @@ export function findPort(device: Device, index: number, driver?: SerialDriver): 
 }
 
 function portsOf({ descriptor, configuration }: DescribedDevice, chosen?: SerialDriver): Port[] {
-  const driver = chosen === undefined ? "acm" : checkOneOf("driver", chosen, DRIVER_NAMES);
-  return configuration ? DRIVERS[driver].ports(configuration, descriptor).map((layout) => ({ driver, layout })) : [];
+  const drivers = chosen !== undefined ? [checkOneOf("driver", chosen, DRIVER_NAMES)] : DRIVER_NAMES.filter((name) => {
+    const { ids } = DRIVERS[name];
+    return !ids || ids[descriptor.vendorId]?.includes(descriptor.productId);
+  });
+  for (const driver of drivers) {
+    const layouts = configuration ? DRIVERS[driver].ports(configuration, descriptor, chosen !== undefined) : [];
+    if (layouts.length > 0) return layouts.map((layout) => ({ driver, layout }));
+  }
+  return [];
 }
 
 function explainAbsence(device: Device, driver?: SerialDriver): string {
   const { configurations, configuration = configurations[0], descriptor } = device;
   const other = configurations.find((configuration) => portsOf({ descriptor, configuration }, driver).length > 0);
   if (other) return `has a serial port in configuration ${other.value}, which is not active. Select it first.`;
-  const classes = listed(classNames(configuration?.interfaces.map(defaultAlternate) ?? []));
-  return `is not a CDC-ACM serial port. Its interface classes are: ${classes}.`;
+  if (!configuration) return "has no configuration that could be read.";
+  const { raw } = configuration;
+  const length = raw[2] | raw[3] << 8;
+  const cut = raw.length < length ? ` Its descriptors are cut short, at ${raw.length} of ${length} bytes.` : "";
+  const classes = `Its interface classes are: ${listed(classNames(configuration.interfaces.map(defaultAlternate)))}.`;
+  if (driver && driver !== "acm") return `has no interface that the driver "${driver}" can use.${cut} ${classes}`;
+  const incomplete = explainIncompleteAcm(configuration);
+  if (incomplete) return incomplete + cut;
+  const adapters = DRIVER_NAMES.filter((name) => DRIVERS[name].ids);
+  const likely = adapters.find((name) => DRIVERS[name].ids![descriptor.vendorId]);
+  const advice = `If it is a rebranded adapter, name its chip with the driver option (--driver): ${
+    likely ? `by its vendor id, ${likely}` : listed(adapters)
+  }.`;
+  return `is not a CDC-ACM serial port, nor an adapter whose ids are known.${cut} ${classes} ${advice}`;
 }

@@ -49,6 +49,8 @@ export class GenericPort implements SerialPort {
   readonly #receiver: Receiver;
   readonly #transmitter: Transmitter;
   #coding: Required<LineCoding>;
+  /** Whether the chip is known to have `#coding`. */
+  #isCodingSure = true;
   #lines = LOW;
   #hardwareFlow = false;
   #isBreak = false;
@@ -103,7 +105,11 @@ export class GenericPort implements SerialPort {
     const chip = this.#chip;
     // All that can be refused comes before the first request.
     const hardwareFlow = this.#checkFlowControl(flowControl);
-    const setUp = [...chip.open?.() ?? [], ...chip.setLineCoding(this.#coding)];
+    const setUp = [
+      ...chip.open?.() ?? [],
+      ...chip.setLineCoding(this.#coding, false),
+      ...chip.setFlowControl?.(false, LOW) ?? [],
+    ];
     const send = (requests: Request[]): Promise<void> =>
       this.#control.send(requests, limits).catch((error) => {
         if (!chip.mayRefuseSettings || !hasStatus(error, "stall", "error", "timeout")) throw error;
@@ -117,7 +123,6 @@ export class GenericPort implements SerialPort {
     this.#hardwareFlow = hardwareFlow;
     // Flow control raises RTS, so it comes after DTR.
     await send([
-      ...chip.setFlowControl?.(false, lines) ?? [],
       ...chip.setLines(lines, false),
       ...hardwareFlow ? chip.setFlowControl!(true, lines) : [],
     ]);
@@ -128,7 +133,7 @@ export class GenericPort implements SerialPort {
     const { dataTerminalReady, requestToSend, break: isBreak } = signals ?? {};
     const setsLines = dataTerminalReady !== undefined || requestToSend !== undefined;
     if (!setsLines && isBreak === undefined) throw invalid("Give dataTerminalReady, requestToSend or break.");
-    const breaking = isBreak === undefined ? [] : this.#chip.setBreak(isBreak);
+    const breaking = isBreak === undefined ? [] : this.#chip.setBreak(isBreak, this.#coding);
     this.#isBreak = isBreak ?? this.#isBreak;
     this.#lines = {
       dataTerminalReady: dataTerminalReady ?? this.#lines.dataTerminalReady,
@@ -146,7 +151,10 @@ export class GenericPort implements SerialPort {
   async setLineCoding(given: LineCoding, options?: WaitOptions): Promise<void> {
     this.#checkOpen(options);
     const [before, coding] = [this.#coding, checkLineCoding(given)];
-    const requests = this.#chip.setLineCoding(coding);
+    const requests = this.#chip.setLineCoding(coding, this.#isBreak);
+    // A UART can lose bytes even to a change that changes nothing. To firmware, the request itself may be a signal.
+    if (this.#chip.fifo && this.#isCodingSure && JSON.stringify(coding) === JSON.stringify(before)) return;
+    this.#isCodingSure = false;
     // The reads for a higher rate must be there before it is.
     this.#coding = coding;
     this.#receiver.readMore();
@@ -154,6 +162,7 @@ export class GenericPort implements SerialPort {
       if (this.#coding === coding) this.#coding = before;
       throw error;
     });
+    this.#isCodingSure = this.#coding === coding;
   }
 
   async setFlowControl(flowControl: FlowControl, options?: WaitOptions): Promise<void> {
@@ -217,7 +226,7 @@ export class GenericPort implements SerialPort {
   #farewell(): Request[] {
     const chip = this.#chip;
     return [
-      ...this.#isBreak ? chip.setBreak(false) : [],
+      ...this.#isBreak ? chip.setBreak(false, this.#coding) : [],
       ...this.#hardwareFlow ? chip.setFlowControl!(false, this.#lines) : [],
       ...chip.setLines(LOW, false),
       ...chip.close?.() ?? [],
@@ -231,7 +240,7 @@ export class GenericPort implements SerialPort {
     const ask = this.#control.asker({ signal });
     // One that cannot be asked, or does not answer, is given the time that its data takes.
     const isSending = async (): Promise<boolean> =>
-      await this.#chip.isSending?.(ask).catch(() => undefined) ?? performance.now() < sentBy;
+      await this.#chip.isSending?.(ask, this.#monitor).catch(() => undefined) ?? performance.now() < sentBy;
     while (await isSending()) await pause(DRAIN_INTERVAL, signal);
     if (this.#sentBy === sentBy) this.#sentBy = undefined;
   }
@@ -246,7 +255,7 @@ export class GenericPort implements SerialPort {
   #checkFlowControl(flowControl: FlowControl): boolean {
     if (checkOneOf("flowControl", flowControl, FLOW_CONTROLS) === "none") return false;
     if (this.#chip.setFlowControl) return true;
-    throw invalid(`${this.#chip.name} has no way to turn on flow control "hardware".`);
+    throw invalid(`The ${this.#chip.name} has no way to turn on flow control "hardware".`);
   }
 
   #checkOpen(options: WaitOptions = {}): void {

@@ -1,4 +1,5 @@
-import { type Device, TransferError } from "../../../mod.ts";
+import type { Device } from "../../../mod.ts";
+import { hasCode } from "../../support/errors.ts";
 import { pause } from "../../support/timers.ts";
 import type { Ask, Chip, Listener, PortLayout } from "./chip.ts";
 import { LineError, type LineErrorKind } from "./line_error.ts";
@@ -8,7 +9,7 @@ import { MODEM_STATUS, type SerialInputSignals, signalsOf } from "./signals.ts";
 
 const NOTIFICATION_READS = 2;
 /** Milliseconds between questions to a chip that reports nothing unasked. */
-const POLL_INTERVAL = 50;
+const POLL_INTERVAL = 100;
 
 type Handlers = Pick<SerialOptions, "onSignals" | "onLineError" | "failOnLineError">;
 
@@ -82,7 +83,7 @@ export class LineMonitor implements Listener {
   async #poll(ask: Ask): Promise<never> {
     while (true) {
       await this.#chip.poll!(ask, this).catch((error) => {
-        if (!(error instanceof TransferError)) throw error;
+        if (!hasCode(error, "transfer", "protocol")) throw error;
       });
       await pause(POLL_INTERVAL, this.#stopped.signal);
     }

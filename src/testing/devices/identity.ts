@@ -4,9 +4,9 @@ import type { VirtualDevice } from "../virtual_device.ts";
 export interface DeviceIdentity {
   /** The first free one by default. */
   busId?: string;
-  /** 0x1209 by default. */
+  /** 0x1209 by default, or its maker's for a model of a real chip. */
   vendorId?: number;
-  /** From 0x0001 to 0x0005 by default: see each device. */
+  /** Each device has its own by default. */
   productId?: number;
   /** `"USB/IP testing"` by default. */
   manufacturer?: string;
@@ -17,10 +17,15 @@ export interface DeviceIdentity {
 }
 
 /** 1209:0001 to 1209:0010 are the ids that pid.codes keeps for testing. */
-export function identity(product: string, productId: number, given: DeviceIdentity): Omit<VirtualDevice, "interfaces"> {
+export function identity(
+  product: string,
+  productId: number,
+  given: DeviceIdentity,
+  vendorId = 0x1209,
+): Omit<VirtualDevice, "interfaces"> {
   return {
     busId: given.busId,
-    vendorId: given.vendorId ?? 0x1209,
+    vendorId: given.vendorId ?? vendorId,
     productId: given.productId ?? productId,
     manufacturer: given.manufacturer ?? "USB/IP testing",
     product: given.product ?? product,

@@ -1,60 +1,9 @@
 import assert from "node:assert/strict";
-import { attach } from "../../../mod.ts";
 import { openSerial, type SerialInputSignals } from "../../../src/drivers/serial/mod.ts";
-import {
-  Fifo,
-  hidDevice,
-  serialDevice,
-  serve,
-  Stall,
-  type VirtualDevice,
-  type VirtualInterface,
-} from "../../../src/testing/mod.ts";
+import { hidDevice, serialDevice, Stall } from "../../../src/testing/mod.ts";
 import { bytes, noise, take, text } from "../../support/data.ts";
 import { until } from "../../support/waiting.ts";
-
-const BAUD = { baudRate: 9600 };
-
-async function attached(virtual: VirtualDevice) {
-  const server = serve([virtual]);
-  const device = await attach(server.address, "1-1");
-  return { server, device, [Symbol.asyncDispose]: () => device.close().then(() => server.close()) };
-}
-
-/** Port `n` has endpoints `n` and `n + 8`, and notes what is written to it. */
-function acm(n: number, extra: Uint8Array[] = []) {
-  const written: Uint8Array[] = [];
-  const notifications = new Fifo();
-  const control: VirtualInterface = {
-    interfaceClass: 2,
-    interfaceSubclass: 2,
-    extra,
-    endpoints: [{
-      address: 0x88 + n,
-      type: "interrupt",
-      maxPacketSize: 8,
-      read: (size, signal) => notifications.take(size, signal),
-    }],
-  };
-  const data: VirtualInterface = {
-    interfaceClass: 0x0a,
-    endpoints: [{ address: 0x80 + n, type: "bulk" }, {
-      address: n,
-      type: "bulk",
-      write: (chunk) => written.push(chunk),
-    }],
-  };
-  return { control, data, written, notifications };
-}
-
-function composite(interfaces: VirtualInterface[]) {
-  const requests: number[][] = [];
-  const control: VirtualDevice["control"] = ({ request, value, index, data }) =>
-    void requests.push([request, value, index, ...data]);
-  return { vendorId: 1, productId: 2, interfaces, control, requests };
-}
-
-const union = (control: number, data: number) => Uint8Array.of(5, 0x24, 6, control, data);
+import { acm, attached, BAUD, composite, union } from "./fixture.ts";
 
 Deno.test("line coding, DTR, RTS and break go out as CDC's requests", async () => {
   const { control, data } = acm(1);

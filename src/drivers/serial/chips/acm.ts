@@ -1,5 +1,6 @@
 // CDC-ACM: the standard, which most microcontrollers with USB of their own speak.
 import { concat, NO_BYTES } from "../../../support/bytes.ts";
+import { usbId } from "../../../support/text.ts";
 import {
   AcmRequest,
   CLASS_IN,
@@ -9,20 +10,24 @@ import {
   SERIAL_STATE,
   SerialState,
 } from "../../../usb/cdc.ts";
+import { clearHalt } from "../../../usb/setup.ts";
 import type { Chip, Driver, Request } from "../chip.ts";
 import { errorsOf } from "../line_error.ts";
 import { lineBits, type SerialInputSignals, signalsOf } from "../signals.ts";
 import { acmPorts } from "./acm_layout.ts";
+import { STARTS_HALTED } from "./acm_quirks.ts";
 
 const HEADER_SIZE = 8;
 
 export const acm: Driver = {
   ports: acmPorts,
-  probe: ({ layout }) => ({
-    name: "CDC-ACM",
+  probe: ({ device, layout }) => ({
+    name: "CDC-ACM protocol",
     needsShortPacket: true,
     mayRefuseSettings: true,
     initialSignals: stateSignals(0),
+    open: () =>
+      STARTS_HALTED.has(usbId(device.descriptor)) ? [layout.input, layout.output].map((e) => clearHalt(e.address)) : [],
     ...cdcOperations(layout.control.number),
     onNotification: notificationDecoder(),
   }),
@@ -44,7 +49,7 @@ function notificationDecoder(): Chip["onNotification"] {
   let partial: Uint8Array = NO_BYTES;
   return (packet, listener) => {
     let bytes = concat([partial, packet]);
-    while (bytes[0] === CLASS_IN && bytes.length >= HEADER_SIZE) {
+    while (isNotification(bytes) && bytes.length >= HEADER_SIZE) {
       const size = HEADER_SIZE + (bytes[6] | bytes[7] << 8);
       if (bytes.length < size) break;
       if (bytes[1] === SERIAL_STATE && size > HEADER_SIZE) {
@@ -54,8 +59,13 @@ function notificationDecoder(): Chip["onNotification"] {
       bytes = bytes.subarray(size);
     }
     // Anything else is padding or junk, and the next packet starts afresh.
-    partial = bytes[0] === CLASS_IN ? bytes : NO_BYTES;
+    partial = isNotification(bytes) ? bytes : NO_BYTES;
   };
+}
+
+/** Some devices get the request type wrong. */
+function isNotification(bytes: Uint8Array): boolean {
+  return bytes[0] === CLASS_IN || bytes[1] === SERIAL_STATE;
 }
 
 function stateSignals(state: number): SerialInputSignals {

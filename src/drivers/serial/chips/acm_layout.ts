@@ -1,23 +1,99 @@
-import type { AlternateDescriptor, ConfigurationDescriptor, EndpointDescriptor } from "../../../../mod.ts";
+// Pairs the control and data interfaces of CDC-ACM ports. Devices leave out, or get wrong, each descriptor that should.
+import type { AlternateDescriptor, ConfigurationDescriptor, DeviceDescriptor } from "../../../../mod.ts";
+import { usbId } from "../../../support/text.ts";
 import { ACM_SUBCLASS, CdcClass, CS_INTERFACE, Functional } from "../../../usb/cdc.ts";
 import { defaultAlternate } from "../../../usb/descriptors.ts";
 import type { PortLayout } from "../chip.ts";
+import { ACM_BY_IDS, FIXED_PAIRS, HAS_VENDOR_PORTS } from "./acm_quirks.ts";
+import { endpointOf, mayCarryData } from "./vendor.ts";
 
 /** RNDIS network adapters declare themselves as ACM, with this protocol. */
 const VENDOR_PROTOCOL = 0xff;
 
-export function acmPorts(configuration: ConfigurationDescriptor): PortLayout[] {
-  return configuration.interfaces.map(defaultAlternate).filter(isAcm).flatMap((control) => {
-    const data = dataCandidates(control, configuration).find((setting) => bulk(setting, "in") && bulk(setting, "out"));
-    if (!data) return [];
-    return {
-      control,
-      data,
-      input: bulk(data, "in")!,
-      output: bulk(data, "out")!,
-      notifications: endpointOf(control, "interrupt", "in"),
-    };
-  });
+/** Names the interface that it takes for a control interface's data. */
+type Clue = (control: AlternateDescriptor) => number | undefined;
+
+/** `isChosen` is for a user who says that the device is ACM. Ports that only that reveals come last. */
+export function acmPorts(
+  configuration: ConfigurationDescriptor,
+  descriptor: DeviceDescriptor,
+  isChosen: boolean,
+): PortLayout[] {
+  const settings = configuration.interfaces.map(defaultAlternate);
+  const settingOf = (number?: number): AlternateDescriptor | undefined => settings.find((s) => s.number === number);
+  const isData = (number?: number): boolean => settingOf(number)?.interfaceClass === CdcClass.data;
+  const id = usbId(descriptor);
+  const fixed = FIXED_PAIRS.get(id) ?? [];
+  const [fixedControl, fixedData] = isData(fixed[0]) && !isData(fixed[1]) ? fixed.toReversed() : fixed;
+  const isLenient = isChosen || ACM_BY_IDS.has(id) || HAS_VENDOR_PORTS.has(descriptor.vendorId);
+  const controls = [
+    ...new Set([
+      ...settings.filter((setting) => isAcm(setting) || setting.number === fixedControl),
+      ...isLenient ? settings.filter((setting) => resemblesAcm(setting, ACM_BY_IDS.has(id))) : [],
+    ]),
+  ];
+
+  /** A union may be the wrong way round, or lie in the data interface. One that does not name `owner` was copied. */
+  const byUnion: Clue = (owner) =>
+    [owner, ...settings].flatMap((setting) => {
+      const [first, second] = functional(setting, Functional.union)?.subarray(3) ?? [];
+      if (setting !== owner && (!isData(setting.number) || ![first, second].includes(setting.number))) return [];
+      return first === owner.number ? second : second === owner.number && isData(first) ? first : [];
+    })[0];
+  const functionOf = (number: number): unknown =>
+    configuration.associations.find(({ firstInterface: first, interfaceCount: count }) =>
+      number >= first && number < first + count
+    );
+  /** A guess must be of the data class, and of no other function. */
+  const guess = (clue: Clue): Clue => (control) => {
+    const number = clue(control);
+    if (number === undefined || !isData(number)) return undefined;
+    const [ours, theirs] = [functionOf(control.number), functionOf(number)];
+    return ours && theirs && ours !== theirs ? undefined : number;
+  };
+
+  const ports = new Map<AlternateDescriptor, PortLayout>();
+  // A network function has a data interface too.
+  const taken = new Set(settings.filter((s) => !controls.includes(s) && !isData(s.number)).map(byUnion));
+  /** A clue that gives two ports the same interface is believed for neither. */
+  function pairsBy(clue: Clue): PortLayout[] {
+    const claims = controls.filter((control) => !ports.has(control)).flatMap((control) => {
+      const number = clue(control);
+      return taken.has(number) ? [] : layoutOf(control, configuration, number) ?? [];
+    });
+    return claims.filter((claim) => !claims.some((other) => other !== claim && other.data === claim.data));
+  }
+  function accept(pairs: PortLayout[]): void {
+    for (const pair of pairs) {
+      ports.set(pair.control, pair);
+      taken.add(pair.data.number);
+    }
+  }
+
+  accept(pairsBy(({ number }) => number === fixedControl ? fixedData : undefined));
+  accept(pairsBy(byUnion));
+  accept(pairsBy(({ number }) => number));
+  // Zero is what most devices leave there.
+  accept(pairsBy(guess((control) => functional(control, Functional.callManagement)?.[4] || undefined)));
+  const [after, before] = [1, -1].map((step) => pairsBy(guess(({ number }) => number + step)));
+  accept(before.length > after.length ? before : after);
+  return controls.flatMap((control) => ports.get(control) ?? []);
+}
+
+/** Says what the first ACM control interface lacks, if there is one, in a configuration that has no port. */
+export function explainIncompleteAcm({ interfaces }: ConfigurationDescriptor): string | undefined {
+  const control = interfaces.map(defaultAlternate).find(isAcm);
+  if (!control) return undefined;
+  const named = functional(control, Functional.union)?.subarray(3).find((number) => number !== control.number);
+  const number = named ?? control.number + 1;
+  const data = interfaces.find((entry) => entry.number === number)?.alternates.at(-1);
+  const missing = (["in", "out"] as const).filter((direction) => !data || !dataEndpoint(data, direction));
+  const lack = !data
+    ? "is missing"
+    : missing.length > 0
+    ? `has no bulk ${missing.join(" or ").toUpperCase()} endpoint`
+    : "belongs to something else";
+  return `has a CDC-ACM control interface, ${control.number}, but its data interface, ${number}, ${lack}.`;
 }
 
 function isAcm({ interfaceClass, interfaceSubclass, interfaceProtocol }: AlternateDescriptor): boolean {
@@ -25,30 +101,33 @@ function isAcm({ interfaceClass, interfaceSubclass, interfaceProtocol }: Alterna
     interfaceProtocol !== VENDOR_PROTOCOL;
 }
 
-/** The most trusted first: devices leave out, or get wrong, each of the descriptors that should say. */
-function dataCandidates(control: AlternateDescriptor, { interfaces }: ConfigurationDescriptor): AlternateDescriptor[] {
-  const settingsOf = (number?: number): readonly AlternateDescriptor[] =>
-    interfaces.find((entry) => entry.number === number)?.alternates ?? [];
-  const union = functional(control, Functional.union);
-  return [
-    // A union that names another control interface was copied from that port.
-    ...union?.[3] === control.number ? settingsOf(union[4]) : [],
-    ...[control.number + 1, functional(control, Functional.callManagement)?.[4]].flatMap(settingsOf)
-      .filter(({ interfaceClass }) => interfaceClass === CdcClass.data),
-    control,
-  ];
+/** Whatever its class. An RNDIS adapter has the descriptor too, but claims no capabilities in it. */
+function resemblesAcm(setting: AlternateDescriptor, isKnown: boolean): boolean {
+  if (setting.interfaceClass === CdcClass.data) return false;
+  const capabilities = functional(setting, Functional.acm)?.[3];
+  return Boolean(capabilities) || (isKnown && setting.interfaceProtocol !== VENDOR_PROTOCOL && capabilities === 0);
+}
+
+function layoutOf(
+  control: AlternateDescriptor,
+  { interfaces }: ConfigurationDescriptor,
+  number: number | undefined,
+): PortLayout | undefined {
+  const notifications = endpointOf(control, "interrupt", "in");
+  for (const data of interfaces.find((entry) => entry.number === number)?.alternates ?? []) {
+    const [input, output] = [dataEndpoint(data, "in"), dataEndpoint(data, "out")];
+    const fits = data === control ? input !== notifications : data.number !== control.number && mayCarryData(data);
+    if (input && output && fits) return { control, data, input, output, notifications };
+  }
+}
+
+/** A low-speed device may have no bulk endpoints. */
+function dataEndpoint(setting: AlternateDescriptor, direction: "in" | "out"): PortLayout["input"] | undefined {
+  return endpointOf(setting, "bulk", direction) ?? endpointOf(setting, "interrupt", direction);
 }
 
 /** Some devices put these after the endpoint. */
 function functional({ extra, endpoints }: AlternateDescriptor, subtype: number): Uint8Array | undefined {
   return [...extra, ...endpoints.flatMap((endpoint) => endpoint.extra)]
     .find((entry) => entry[1] === CS_INTERFACE && entry[2] === subtype);
-}
-
-function bulk(setting: AlternateDescriptor, direction: "in" | "out"): EndpointDescriptor | undefined {
-  return endpointOf(setting, "bulk", direction);
-}
-
-function endpointOf(setting: AlternateDescriptor, type: string, direction: string): EndpointDescriptor | undefined {
-  return setting.endpoints.find((entry) => entry.type === type && entry.direction === direction && entry.maxPacketSize);
 }

@@ -57,9 +57,13 @@ export class Uart implements SerialLine {
     return this.#received.size > 0;
   }
 
+  get isFull(): boolean {
+    return this.#size >= this.#capacity;
+  }
+
   async send(data: Uint8Array, signal?: AbortSignal): Promise<void> {
     if (checkBytes("The data", data).length === 0) return;
-    const hasRoom = (): boolean => this.#size < this.#capacity;
+    const hasRoom = (): boolean => !this.isFull;
     if (this.#waitingSends === 0 && hasRoom()) return this.#receive(data);
     this.#waitingSends++;
     const before = this.#sending;
@@ -107,11 +111,17 @@ export class Uart implements SerialLine {
   drive(signals: Partial<ChipSignals>): void {
     const before = this.signals;
     this.#asked = { ...this.#asked, ...signals };
-    this.signals = this.settings.flowControl === "none"
-      ? this.#asked
-      : { ...this.#asked, requestToSend: this.#size < this.#capacity };
+    this.signals = this.settings.flowControl === "none" ? this.#asked : { ...this.#asked, requestToSend: !this.isFull };
     if (differ(before, this.signals)) this.#board.onSignals?.(this.signals);
     this.notify();
+  }
+
+  /** DTR is in bit 0 and RTS in bit 1. Bits 8 and 9 say which of them to set. */
+  driveMasked(value: number): void {
+    this.drive({
+      ...value & 0x100 ? { dataTerminalReady: (value & 1) !== 0 } : {},
+      ...value & 0x200 ? { requestToSend: (value & 2) !== 0 } : {},
+    });
   }
 
   /** A bulk OUT endpoint that leads to the board. */
