@@ -76,6 +76,7 @@ Deno.test("a transfer that fails as a whole ends a readable, and what came with 
   for (const [i, submit] of (await t.peer.take(3)).entries()) {
     t.peer.complete(submit, { status: i === 1 ? -108 : 0, data: [i], packets: table([1]) });
   }
+  assert(await isPending(reader.closed));
   assert.deepEqual((await reader.read()).value, Uint8Array.of(0));
   const { completion } = await reader.read().catch((error) => error);
   assert.deepEqual([completion.errno, completion.data], [-108, Uint8Array.of(1, 2)]);

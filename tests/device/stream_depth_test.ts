@@ -6,7 +6,7 @@ import { TrackedUrb } from "../../src/anchor/tracked_urb.ts";
 import { readableStream } from "../../src/device/readable_stream.ts";
 import { StreamDepth } from "../../src/device/stream_depth.ts";
 import { writableStream } from "../../src/device/writable_stream.ts";
-import { fakeClock } from "../support/fake_clock.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 
 const SIZE = 16 << 10;
 const FULL = new Uint8Array(SIZE);
@@ -24,7 +24,7 @@ interface Conditions {
 /** Moves `count` chunks. Gives the most transfers that were ever in flight, and the round trips that it took. */
 async function run(direction: "in" | "out", count: number, conditions: Conditions) {
   const { roundTrip = 50, deviceTime = 0, userTime = 0, depth, size = SIZE, data = FULL } = conditions;
-  using clock = fakeClock();
+  using clock = new VirtualClock();
   const start = performance.now();
   const events: { at: number; happen(): void }[] = [];
   let [inFlight, most, freeAt] = [0, 0, 0];
@@ -54,7 +54,7 @@ async function run(direction: "in" | "out", count: number, conditions: Condition
   for (await setImmediate(); !done; await setImmediate()) {
     const at = Math.min(...events.map((event) => event.at));
     if (at === Infinity) continue;
-    clock.advance(at - performance.now());
+    clock.now = at;
     for (const event of events.filter((event) => event.at === at)) events.splice(events.indexOf(event), 1)[0].happen();
   }
   return { most, roundTrips: (performance.now() - start) / roundTrip };
@@ -93,12 +93,12 @@ for (const direction of ["in", "out"] as const) {
 }
 
 Deno.test("the depth halves with each slow round, and a clock that stands still does no harm", () => {
-  using clock = fakeClock();
+  using clock = new VirtualClock();
   const depth = new StreamDepth({ roundTrip: 0 });
   const current = () => Array.from({ length: 2000 }, (_, i) => i + 1).findLast((n) => depth.allows(n, 0))!;
   const rounds = [[0, true], [0, true], [0.5, true], [40, true], [1000, true], [0, false], [1000, true]] as const;
   const depths = rounds.map(([time, isFull]) => {
-    clock.advance(time);
+    clock.now += time;
     for (let left = current(); left > 0; left--) depth.count(isFull);
     return current();
   });

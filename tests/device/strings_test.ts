@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { Anchor } from "../../mod.ts";
 import { failedAs } from "../support/data.ts";
-import { fakeClock } from "../support/fake_clock.ts";
 import { attachedQuirky, STALL } from "../support/quirky_device.ts";
 import { attached } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 
 const LETTERS = { 0x0300: [4, 3, 9, 4], 0x0301: [4, 3, 65, 0], 0x0302: [4, 3, 66, 0], 0x0303: [4, 3, 67, 0] };
@@ -69,16 +69,16 @@ Deno.test("getStrings asks once for each index, and leaves out 0 and what is ref
 
 Deno.test("the timeout of getStrings runs from the last answer, and then it gives what it has", async () => {
   await using t = await attached();
-  using clock = fakeClock();
+  using clock = new VirtualClock();
   const reading = t.device.getStrings([1, 2, 3, 4], { languageId: 9, timeout: 100 });
   const requests = await t.peer.take(4);
   for (const request of requests.slice(0, 2)) {
-    clock.advance(99);
+    await clock.advance(99);
     t.peer.complete(request, { data: LETTERS[0x0301] });
     assert(await isPending(reading));
   }
   assert.deepEqual(t.peer.takeArrived(), []);
-  clock.advance(100);
+  await clock.advance(100);
   const unlinks = await t.peer.take(2);
   t.peer.confirm(unlinks.slice(1));
   assert(await isPending(reading));

@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { writableStream } from "../../src/device/writable_stream.ts";
 import { failedAs, noise } from "../support/data.ts";
-import { fakeClock } from "../support/fake_clock.ts";
 import { attached } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 
 Deno.test("a writable fails if the device takes only part of a chunk", async () => {
@@ -90,10 +90,10 @@ async function stuck(quietTime?: number) {
 
 Deno.test("where unlinks go out at once, an abort lets the writes that flow arrive, and sends no more", async () => {
   await using t = await stuck();
-  using clock = fakeClock();
+  using clock = new VirtualClock();
   const aborting = t.writer.abort("enough");
   for (const submit of t.submits) {
-    clock.advance(90);
+    await clock.advance(90);
     assert(await isPending(aborting));
     t.peer.complete(submit);
     await isPending(aborting);
@@ -115,12 +115,12 @@ Deno.test("there, an abort kills the writes that are stuck, and waits for that",
 
 Deno.test("where the connection takes care, an abort kills", async () => {
   await using t = await stuck(1);
-  using clock = fakeClock();
+  using clock = new VirtualClock();
   const aborting = t.writer.abort("enough");
   t.peer.automatic = true;
   for (let elapsed = 0; elapsed < 50 && t.peer.log.length < 4; elapsed += 10) {
     assert(await isPending(aborting));
-    clock.advance(10);
+    await clock.advance(10);
   }
   assert.deepEqual(t.peer.log.slice(2).map(({ kind }) => kind), ["unlink", "unlink"]);
   t.peer.confirm(t.peer.takeArrived());
@@ -158,10 +158,10 @@ Deno.test("a failure ends an idle stream too, with its own status even if part o
 Deno.test("a chunk that is not bytes, or is refused, ends the stream once those before it have arrived", async () => {
   for (const [chunk, message] of [["text", /A chunk must be a Uint8Array/], [noise(1), /is being changed/]] as const) {
     await using t = await attached();
-    using _clock = fakeClock();
+    using _clock = new VirtualClock();
     const writer = t.device.writable(0x02).getWriter();
     await writer.write(noise(1));
-    t.device.setInterface(0, 0).catch(() => {});
+    t.device.setInterface(0, 0, { timeout: Infinity }).catch(() => {});
     const writing = writer.write(chunk as never);
     assert(await isPending(writing));
     const arrived = t.peer.takeArrived();

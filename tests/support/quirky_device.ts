@@ -1,8 +1,8 @@
 // A scripted server whose device bends the rules on endpoint 0.
+import { Buffer } from "node:buffer";
 import { attach, type AttachOptions } from "../../mod.ts";
 import { Peer, type Script } from "./scripted_server.ts";
 import { type Command, parseCommand, type SubmitReply } from "./wire.ts";
-import { Buffer } from "node:buffer";
 
 export const STALL = { status: -32 };
 export const LINUX_PATH = "/sys/devices/platform/usb3/3-7";
