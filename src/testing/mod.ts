@@ -4,6 +4,8 @@
  *
  * @module
  */
+export { diskDevice, type DiskDeviceOptions } from "./devices/disk/disk_device.ts";
+export { VirtualMedium, type VirtualMediumOptions } from "./devices/disk/virtual_medium.ts";
 export { hidDevice, type HidDeviceOptions } from "./devices/hid.ts";
 export type { DeviceIdentity } from "./devices/identity.ts";
 export { loopbackDevice } from "./devices/loopback.ts";
