@@ -13,6 +13,8 @@ import { figure, heading, median, row } from "./report.ts";
 const SCALE = Number(Deno.env.get("HAZARD_SCALE") ?? 1);
 const ONE_WAY_DELAY = 50;
 const AIM_SPREAD = 4;
+/** Enough for an endpoint to count as idle. */
+const IDLE_TIME = 250;
 /** A crashed kernel answers nothing, and only these end the wait. */
 const OPTIONS: AttachOptions = { cancelTimeout: 10_000, keepAlive: 2000, busyTimeout: 10_000 };
 /** Stops for each way, by the number in flight. */
@@ -55,6 +57,14 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     row("`kill` of 8 reads", await stopsUntilCrash(guest, 5000, () => stopper.stop({ direction: "reads", depth: 8 })));
   },
 
+  /** Aims as the next section does, with the care that a client takes by default. */
+  async answer() {
+    await using guest = await boot("Stop", "Stops", "Median, ms", "Longest, ms");
+    await using device = await attach(guest.address, LOOPBACK, OPTIONS);
+    const stop = async (): Promise<number> => (await killAsDataStarts(device, IDLE_TIME)).time;
+    report(["`kill` of 8 idle reads, as a write starts their data"], await repeat(guest, 100, stop));
+  },
+
   /**
    * The risk that is left: an endpoint that has been idle gets its unlinks at once, and data may start just then. So as
    * to aim that well, a write starts the data, and `quietTime: 0` keeps the client from taking the hint.
@@ -63,7 +73,11 @@ const SECTIONS: Record<string, () => Promise<void>> = {
     await using guest = await boot("Aimed at the start of data", "Crashed at stop", "Stops that the data beat");
     await using device = await attach(guest.address, LOOPBACK, { ...OPTIONS, quietTime: 0 });
     let beaten = 0;
-    const count = await stopsUntilCrash(guest, 5000, async () => beaten += Number(await killAsDataStarts(device)));
+    const count = await stopsUntilCrash(
+      guest,
+      5000,
+      async () => beaten += Number((await killAsDataStarts(device, 0)).isBeaten),
+    );
     row(`\`kill\` of 8 reads, 0 to ${AIM_SPREAD} ms after 8 writes`, count, beaten);
   },
 };
@@ -90,17 +104,17 @@ async function killIdle(device: Device): Promise<number> {
   return await timed(() => anchor.kill());
 }
 
-/** Gives whether any data had come first. */
-async function killAsDataStarts(device: Device): Promise<boolean> {
+async function killAsDataStarts(device: Device, idleTime: number): Promise<{ time: number; isBeaten: boolean }> {
   const anchor = new Anchor();
   const reads = queueReads(anchor, device, 8);
-  await fence(device);
-  const writes = reads.map(() => device.write(0x02, new Uint8Array(8)));
+  await Promise.all([fence(device), sleep(idleTime)]);
+  const writes = reads.map(() => device.submit({ endpoint: 0x02, data: new Uint8Array(8) }).done);
   await setImmediate();
   for (const until = performance.now() + within(AIM_SPREAD); performance.now() < until;);
-  await Promise.all([anchor.kill(), ...writes]);
+  const time = await timed(() => anchor.kill());
+  await Promise.all(writes);
   await emptyLoopback(device);
-  return (await reads[0].done).status === "ok";
+  return { time, isBeaten: (await reads[0].done).status === "ok" };
 }
 
 async function boot(...columns: string[]): Promise<Guest> {

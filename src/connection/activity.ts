@@ -9,8 +9,6 @@ const GAP_DECAY = 0.75;
 const OVERDUE = 1.5;
 /** The milliseconds over which the rate of completions is averaged. */
 const RATE_SPAN = 30;
-/** A write that follows this long a pause in writing is news to the device, and may well be answered. */
-const WRITE_PAUSE = 200;
 
 /** When one endpoint was last used, and at what pace. */
 export class EndpointActivity {
@@ -48,9 +46,8 @@ export class EndpointActivity {
 
 /** What a connection has seen of its endpoints: enough to tell whether an unlink could meet its URB completing. */
 export class Activity {
-  /** When the device was last written to after a pause. Its IN endpoints may be about to answer. */
-  writesBeganAt = -Infinity;
-  #wroteAt = -Infinity;
+  /** When anything was last written to the device. */
+  wroteAt = -Infinity;
   #newestAnswered = 0;
   #now = 0;
   readonly #endpoints: EndpointActivity[] = [];
@@ -69,9 +66,7 @@ export class Activity {
     const endpoint = this.of(address);
     endpoint.newestSent = seqnum;
     endpoint.activeAt = this.#now;
-    if (address & IN) return;
-    if (this.#now - this.#wroteAt > WRITE_PAUSE) this.writesBeganAt = this.#now;
-    this.#wroteAt = this.#now;
+    if (!(address & IN)) this.wroteAt = this.#now;
   }
 
   noteCompleted({ pipe: { address }, seqnum }: Transfer): void {

@@ -62,6 +62,8 @@ export class HeldUnlinks {
   /** Ends the round under way, if its probe is answered. */
   #onProbeReply: (() => void) | undefined;
   #last: Sighting | undefined;
+  /** Until then, data may start in answer to what was written just before the cancel. */
+  #answerDueAt = -Infinity;
 
   constructor(address: number, links: HoldLinks) {
     this.#address = address;
@@ -72,7 +74,11 @@ export class HeldUnlinks {
   add(cancel: Cancel): void {
     if (this.#held.set(cancel, performance.now()).size > 1) return;
     // A timer, so that replies which wait in the socket are read first.
-    this.#after(0, () => this.#isIdle() ? this.#unlinkFrom(0) : this.#startRound());
+    this.#after(0, () => {
+      if (this.#address & IN) this.#answerDueAt = this.#links.activity.wroteAt + QUIET_TIME;
+      if (this.#isIdle()) this.#unlinkFrom(0);
+      else this.#startRound();
+    });
   }
 
   delete(cancel: Cancel): void {
@@ -166,10 +172,9 @@ export class HeldUnlinks {
 
   /** When the endpoint will be quiet, if nothing more happens. */
   #quietAt(silence: number): number {
-    const { quietTime, activity } = this.#links;
+    const { quietTime } = this.#links;
     const { activeAt, overdueAt } = this.#endpoint;
-    if (quietTime !== undefined) return activeAt + quietTime;
-    return Math.max(Math.max(activeAt, this.#address & IN ? activity.writesBeganAt : -Infinity) + silence, overdueAt);
+    return quietTime === undefined ? Math.max(activeAt + silence, overdueAt, this.#answerDueAt) : activeAt + quietTime;
   }
 
   /** How long the written data that may be ahead of the endpoint's submits could take to reach the server. */

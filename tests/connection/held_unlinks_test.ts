@@ -166,20 +166,18 @@ Deno.test("completions that are stuck on a slow link are waited for", async () =
   }
 });
 
-Deno.test("a write after a pause may be answered, so an idle IN endpoint is watched; steady writes are no news", async () => {
-  await using server = await TimedServer.start();
-  const write = () => server.device.submit({ endpoint: 0x03, data: new Uint8Array(1) });
-  let anchor = reads(server, 1);
-  await server.run(1000);
-  write();
-  server.pace = 3;
-  await kill(server, anchor);
-  assert.equal(server.unlinks.length, 0);
-
-  server.pace = Infinity;
-  anchor = reads(server, 1);
-  for (let i = 0; i < 5; i++) await server.run(100).then(write);
-  assertWithin(await kill(server, anchor), 0, 3);
+Deno.test("an idle IN endpoint is watched for the answer to a write just before the kill, and to no other", async () => {
+  for (const [writeAge, pace, least, most] of [[0, 3, 2, 4], [0, Infinity, 20, 25], [21, Infinity, 0, 3]]) {
+    await using server = await TimedServer.start();
+    const write = () => server.device.submit({ endpoint: 0x03, data: new Uint8Array(1) });
+    const anchor = reads(server, 1);
+    await server.run(300).then(write);
+    await server.run(writeAge);
+    server.pace = pace;
+    const later = setTimeout(write, 15);
+    assertWithin(await kill(server, anchor), least, most);
+    clearTimeout(later);
+  }
 });
 
 Deno.test("a flow that has stopped is killed once its next completion is overdue", async () => {

@@ -5,7 +5,7 @@ import { ROOT, scratchFolder, succeed } from "../support/processes.ts";
 const STRYKER = "@stryker-mutator/core@9.6.1";
 const CORE = ["src/anchor/*.ts", "src/connection/*.ts", "src/device/*stream*.ts"];
 /** The likeliest to fail come first. */
-const TESTS = "tests/anchor/anchor_test.ts tests/connection tests/device tests/anchor tests/testing tests/wire";
+const TESTS = "tests/anchor/anchor_test.ts tests/connection tests/device tests/anchor/model_test.ts tests/wire";
 
 interface Mutant {
   id: string;
@@ -28,7 +28,7 @@ if [ -n "$id" ]; then
   [ $((0x$(echo ${seed} $id | sha256sum | cut -c1-7) % 100)) -lt ${percent} ] || exit 0
   echo $id >>${folder.path}/tried
 fi
-for tests in ${TESTS}; do ${Deno.execPath()} task --quiet test:only --fail-fast $tests || exit 1; done`;
+for tests in ${TESTS}; do ${Deno.execPath()} task --quiet test:only --fail-fast --reporter=dot $tests || exit 1; done`;
 const config = {
   testRunner: "command",
   commandRunner: { command },
