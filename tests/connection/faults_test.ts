@@ -82,7 +82,7 @@ Deno.test("a real TCP reset ends pending URBs", async () => {
   const reading = device.read(0x81, 512);
   await peer.next();
   reset();
-  await assert.rejects(reading, { message: /\(disconnected, -108\): Lost 3-7 .*reset/ });
+  await assert.rejects(reading, { message: /\(disconnected, -108\): Lost 3-7 .*reset/i });
 });
 
 Deno.test("a failed write does not lose replies that are already on their way", async () => {
