@@ -79,6 +79,8 @@ export interface DeviceDefaults {
   readonly selector?: Selector;
   readonly keepAlive?: number;
   readonly capture?: WritableStream<Uint8Array>;
+  /** The command has said that it waits. */
+  readonly isSilent?: boolean;
 }
 
 /**
@@ -109,6 +111,7 @@ export async function withDevice(
           note(`usbip-client: ${message}`);
         },
       }).catch((error) => Promise.reject(withHint(error, selector))),
+    defaults.isSilent,
   );
   const stop = (): void => void device.close();
   call.signal.addEventListener("abort", stop);
@@ -134,8 +137,13 @@ export function within<T>(call: Call, work: Promise<T>, timeout: number | undefi
 }
 
 /** Runs `work`, which waits for `awaited`, under `--deadline`. */
-async function awaiting<T>(call: Call, awaited: string, work: (signal: AbortSignal) => Promise<T>): Promise<T> {
-  using _notice = waitNotice(awaited, waits(call) || undefined);
+async function awaiting<T>(
+  call: Call,
+  awaited: string,
+  work: (signal: AbortSignal) => Promise<T>,
+  isSilent = false,
+): Promise<T> {
+  using _notice = waitNotice(awaited, isSilent ? false : waits(call) || undefined);
   const timeout = call.get("deadline", parseDuration) ?? Infinity;
   const expired = (): Error => new UsbipError("timeout", `Gave up waiting for ${awaited} after ${timeout} ms.`);
   return await withDeadline({ signal: call.signal, timeout, expired }, work);
@@ -149,7 +157,7 @@ function withHint(error: unknown, selector: Selector): unknown {
   return new UsbipError(error.code, `${problem} That was taken for a bus id. For ids, write ${ids}.`);
 }
 
-function selectorOf(call: Call): Selector {
+export function selectorOf(call: Call): Selector {
   const selector = parseDevice(call.operands[1]);
   if (!call.has("serial-number")) return selector;
   if (typeof selector === "string") throw invalid("--serial-number goes with VID:PID, not with a bus id.");

@@ -1,4 +1,4 @@
-import { type ErrorCode, hasStatus, messageOf, UsbipError } from "../support/errors.ts";
+import { type ErrorCode, hasCode, hasStatus, messageOf, UsbipError } from "../support/errors.ts";
 import { forCommandLine } from "./advice.ts";
 import { Stopped } from "./interrupts.ts";
 import { note } from "./output.ts";
@@ -23,6 +23,11 @@ const BY_ERROR_CODE: Partial<Record<ErrorCode, number>> = {
   transfer: ExitCode.transfer,
   timeout: ExitCode.timeout,
 };
+
+/** For a failure to listen. A port that is taken must not exit as a busy device does. */
+export function asLocalFailure(error: unknown): never {
+  throw hasCode(error, "busy") ? new Error(error.message) : error;
+}
 
 /** Tells the user of a failure, and gives its exit code. */
 export function report(error: unknown): number {

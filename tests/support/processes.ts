@@ -50,16 +50,21 @@ export function example(name: string, ...args: string[]): Promise<string> {
 }
 
 /** A command that runs until it is stopped. */
-export function running(line: string | string[], program?: string) {
-  const child = program ? start(program, line as string[]) : start(...cliCommand(line));
+export function running(line: string | string[], program?: string, flags?: string[]) {
+  const child = program ? start(program, line as string[]) : start(...cliCommand(line, flags));
   const reader = child.stdout.getReader();
-  const stderr = new Response(child.stderr).text();
+  let said = "";
+  const stderr = child.stderr.pipeTo(new WritableStream({ write: (chunk) => void (said += text(chunk)) })).then(() =>
+    said
+  );
   const keyboard = child.stdin.getWriter();
   let exited = false;
   let seen = "";
   const status = child.status.finally(() => exited = true);
   return {
     keyboard,
+    /** Standard error so far. */
+    said: () => said,
     /** Gives the output from the last match up to the next one. */
     async expect(pattern: RegExp): Promise<string> {
       while (!pattern.test(seen)) {

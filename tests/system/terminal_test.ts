@@ -1,6 +1,7 @@
 // The command line on a pseudo-terminal, which util-linux's script provides.
 import assert from "node:assert/strict";
-import { serialDevice, serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { loopbackDevice, serialDevice, serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { loggingBoard } from "../support/bridge.ts";
 import { bytes } from "../support/data.ts";
 import { cliCommand, running } from "../support/processes.ts";
 
@@ -28,6 +29,49 @@ Deno.test("the console restores the terminal when its device is unplugged", asyn
   await terminal.expect(/exits/);
   await server.unplug("1-1");
   await terminal.expect(/usbip-client: [^]*restored [36]\./);
+});
+
+Deno.test("lines that are typed and echoed stay apart, unless the output is raw", async () => {
+  await using server = serve([serialDevice(), serialDevice()]);
+  for (const [rest, shown] of [["1-1", "first\r\ntwo\r\n."], ["1-2 --raw", "first\rtwo\r."]]) {
+    await using terminal = onTerminal(`serial ${server.address} ${rest}`);
+    await terminal.expect(/exits\.\r\n/);
+    await terminal.keyboard.write(bytes("first\rtwo\r."));
+    assert.equal(await terminal.expect(/\./), shown);
+  }
+});
+
+Deno.test("the console's keys work the lines in order with the data, and --wait restores them", async () => {
+  const [before, after] = [loggingBoard(), loggingBoard()];
+  await using server = serve([before.device]);
+  await using terminal = onTerminal(`serial ${server.address} 1-1 --wait`);
+  const type = (keys: string, shown: RegExp) => terminal.keyboard.write(bytes(keys)).then(() => terminal.expect(shown));
+  await terminal.expect(/exits/);
+  await type("\x14?", /switch DTR/);
+  await type("a\x14rb\x14b\x14s9600\rc\x14d\x14d", /DTR on\./);
+  assert.deepEqual(before.log.slice(2), ["a", "DTR", "b", "DTR break", "DTR", "9600 8 none 1", "c", "low", "DTR"]);
+  await type("\x14sfast\r", /The baud rate is a whole number/);
+  await type("\x14i", /9600 baud, 8N1[^]*DTR on, RTS off, CTS on/);
+
+  await server.unplug("1-1");
+  await terminal.expect(/has left/);
+  await type("stale", /is away/);
+  server.plug(after.device);
+  await terminal.expect(/is back/);
+  await type("fresh", /fresh/);
+  assert.equal(after.log.join().replaceAll(",", ""), "DTRfresh");
+  assert.equal(after.line.settings.baudRate, 9600);
+  await server.unplug("1-1");
+  await terminal.expect(/has left/);
+  await type("\x1d", /restored 0\./);
+});
+
+Deno.test("a read of an idle endpoint says that it waits", async () => {
+  await using server = serve([loopbackDevice()]);
+  await using terminal = onTerminal(`read ${server.address} 1-1 81`, "trap : INT;");
+  await terminal.expect(/Waiting for data from 0x81/);
+  await terminal.keyboard.write(bytes("\x03"));
+  await terminal.expect(/restored 130/);
 });
 
 Deno.test("on a terminal, data is a hex dump, no permission is asked for, and NO_COLOR is honoured", async () => {

@@ -11,6 +11,7 @@ const LOADERS = new Map<string, () => Promise<Command>>([
   ["read", async () => (await import("./read.ts")).read],
   ["write", async () => (await import("./write.ts")).write],
   ["serial", async () => (await import("./serial.ts")).serial],
+  ["bridge", async () => (await import("./bridge.ts")).bridge],
   ["watch", async () => (await import("./watch.ts")).watch],
   ["bench", async () => (await import("./bench.ts")).bench],
   ["serve", async () => (await import("./serve.ts")).serve],

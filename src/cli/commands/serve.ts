@@ -1,8 +1,8 @@
-import { hasCode } from "../../support/errors.ts";
 import { usbId } from "../../support/text.ts";
 import { pause } from "../../support/timers.ts";
 import { DEFAULT_PORT } from "../../transport/server.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
+import { asLocalFailure } from "../exit.ts";
 import { note } from "../output.ts";
 import { parseNumber } from "../values.ts";
 import { serveVirtualDevices } from "../virtual_devices.ts";
@@ -21,10 +21,7 @@ export const serve: Command = {
 
   async run(call) {
     const port = call.get("port", (name, text) => parseNumber(name, text, 0, 0xffff)) ?? DEFAULT_PORT;
-    const { server, devices } = await serveVirtualDevices({ port, hostname: call.get("host") }).catch((error) => {
-      // A port that is taken is a local failure, and must not exit as a busy device does.
-      throw hasCode(error, "busy") ? new Error(error.message) : error;
-    });
+    const { server, devices } = await serveVirtualDevices({ port, hostname: call.get("host") }).catch(asLocalFailure);
     try {
       if (call.has("json")) await call.output.json({ address: server.address, devices }, 0);
       else {

@@ -1,7 +1,7 @@
 import type { Device } from "../../device/device.ts";
 import { NO_BYTES } from "../../support/bytes.ts";
 import { invalid } from "../../support/checks.ts";
-import { hasCode, hasStatus, UsbipError } from "../../support/errors.ts";
+import { TransferError, UsbipError } from "../../support/errors.ts";
 import { Queue } from "../../support/queue.ts";
 import { endpointName } from "../../support/text.ts";
 import { pause } from "../../support/timers.ts";
@@ -10,11 +10,9 @@ import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
 import { namesInput } from "../data.ts";
 import { activate, DEPTH_OPTION, depthOf, SIZE_OPTION, sizeOf } from "../endpoint.ts";
 import { inputIsTerminal, readInput } from "../input.ts";
+import { isDueToLeaving, LEAVING_TIME } from "../leaving.ts";
 import { Progress } from "../progress.ts";
 import { parseBytes, parseEndpoint } from "../values.ts";
-
-/** How far apart a device's leaving may be from its last transfer, and from the end of the input. */
-const LEAVING_TIME = 2000;
 
 export const write: Command = {
   name: "write",
@@ -99,19 +97,14 @@ class Sender implements Disposable {
 
   async #write(data: Uint8Array): Promise<void> {
     const count = await this.#device.write(this.#address, data).catch(async (error) => {
-      const isLoss = hasStatus(error, "error", "disconnected");
-      const taken = isLoss ? error.completion.actualLength : hasCode(error, "closed") ? 0 : undefined;
-      if (taken === data.length && taken + this.#progress.bytes > 0 && await this.#leaves()) return taken;
+      const taken = error instanceof TransferError ? error.completion.actualLength : 0;
+      const isAllTaken = taken === data.length && taken + this.#progress.bytes > 0;
+      if (isAllTaken && await isDueToLeaving(error, this.#device)) return taken;
       throw error;
     });
     this.#progress.bytes += count;
     if (count < data.length) {
       throw new UsbipError("transfer", `${endpointName(this.#address)} took only ${count} of ${data.length} bytes.`);
     }
-  }
-
-  /** Linux fails a device's transfers first, and closes the connection a moment later. */
-  #leaves(): Promise<boolean> {
-    return Promise.race([this.#device.closed.then(() => true), pause(LEAVING_TIME, this.failed).then(() => false)]);
   }
 }
