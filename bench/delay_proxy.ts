@@ -1,13 +1,18 @@
 import { type AddressInfo, connect, createServer } from "node:net";
 
-/** A loopback port that passes bytes to and from `target`, each `delay` milliseconds late. */
-export async function delayProxy(target: number, delay: number): Promise<{ address: string } & Disposable> {
+/** A loopback port that passes bytes to and from `target`, `delay` milliseconds late one way and `back` the other. */
+export async function delayProxy(
+  target: number,
+  delay: number,
+  back = delay,
+): Promise<{ address: string } & Disposable> {
   const server = createServer((client) => {
     const upstream = connect(target, "127.0.0.1");
-    for (const [from, to] of [[client, upstream], [upstream, client]]) {
+    for (const [from, to, time] of [[client, upstream, delay], [upstream, client, back]] as const) {
+      const later = (pass: () => void): unknown => time > 0 ? setTimeout(pass, time) : pass();
       from.setNoDelay(true)
-        .on("data", (chunk) => setTimeout(() => to.write(chunk), delay))
-        .on("close", () => setTimeout(() => to.destroy(), delay))
+        .on("data", (chunk) => later(() => to.write(chunk)))
+        .on("close", () => later(() => to.destroy()))
         .on("error", () => {});
     }
   });

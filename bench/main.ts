@@ -6,7 +6,8 @@ import { until } from "../tests/support/waiting.ts";
 import { delayProxy } from "./delay_proxy.ts";
 import { figure, heading, inTurn, median, ratio, row, summary } from "./report.ts";
 import { startYardstick, trial, type Yardstick } from "./runners.ts";
-import type { Shape, StyleName } from "./transfers.ts";
+import { foundDepth, roundTrips } from "./slow_link.ts";
+import { nameOf, type Shape, type StyleName } from "./transfers.ts";
 
 const ROUNDS = Number(Deno.env.get("BENCH_ROUNDS") ?? 7);
 const SECONDS = Number(Deno.env.get("BENCH_SECONDS") ?? 1);
@@ -22,6 +23,10 @@ const SHAPES: Shape[] = [
 ];
 
 const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
+  trips: (yardstick) => roundTrips(yardstick, ROUNDS),
+
+  depth: (yardstick) => foundDepth(yardstick, ROUNDS, 2 * SECONDS),
+
   async throughput(yardstick) {
     heading("Work", "C, URB/s", "Ours, URB/s", "Ratio");
     for (const shape of SHAPES) {
@@ -120,10 +125,6 @@ function rates({ address, port, client }: Yardstick, shape: Shape, styles: Style
     () => client([shape.direction, port, shape.size, shape.depth, SECONDS]),
     ...styles.map((style) => () => trial("rate", address, { style, shape, seconds: SECONDS })),
   ]);
-}
-
-function nameOf({ direction, size, depth }: Shape): string {
-  return `${size < 1024 ? `${size} B` : `${size >> 10} KiB`} ${direction.toUpperCase()}, ${depth} in flight`;
 }
 
 const chosen = Deno.args.length > 0 ? Deno.args : Object.keys(SECTIONS);

@@ -4,7 +4,12 @@ import { Anchor, type Completion, type Device, type UrbRequest } from "../mod.ts
 export interface Shape {
   readonly direction: "in" | "out";
   readonly size: number;
+  /** 0 leaves it to a stream. */
   readonly depth: number;
+}
+
+export function nameOf({ direction, size, depth }: Shape): string {
+  return `${size < 1024 ? `${size} B` : `${size >> 10} KiB`} ${direction.toUpperCase()}, ${depth} in flight`;
 }
 
 /** Runs transfers until `more` says no, and then until those in flight have finished. */
@@ -47,7 +52,9 @@ export const STYLES = {
     });
   },
 
-  async streams(device, { direction, size, depth }, more) {
+  async streams(device, shape, more) {
+    const { direction, size } = shape;
+    const depth = shape.depth || undefined;
     if (direction === "in") {
       for await (const chunk of device.readable(SOURCE, { size, depth })) {
         // A stream reads whole packets.

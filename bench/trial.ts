@@ -15,6 +15,15 @@ export const TRIALS = {
     return await rate(device, options.style, options.shape, options.seconds);
   },
 
+  /** Milliseconds from opening a stream to the last of `bytes`. */
+  async stream(server: string, { shape, bytes }: { shape: Shape; bytes: number }) {
+    await using device = await attach(server, "1-1");
+    let [left, end] = [bytes, 0];
+    const start = performance.now();
+    await STYLES.streams(device, shape, () => (end = performance.now(), (left -= shape.size) > 0));
+    return (shape.direction === "in" ? end : performance.now()) - start;
+  },
+
   /** Milliseconds for the first kill in the process. With `warm`, the mean of that many, after as many untimed. */
   async kill(server: string, { count, warm = 0 }: { count: number; warm?: number }) {
     await using device = await attach(server, "1-1");

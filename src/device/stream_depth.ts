@@ -1,15 +1,17 @@
 /** Where a stream starts, and what it never goes below. */
-export const MIN_DEPTH = 8;
+const MIN_DEPTH = 8;
 /** Beyond {@linkcode MIN_DEPTH}, both bound what is in flight. It takes that much memory in the server's kernel. */
 const MAX_DEPTH = 1024;
 const MAX_BYTES = 4 << 20;
 /** Milliseconds for which either end may be busy, on top of the link's own delay. */
 const SLACK = 1;
+/** Transfers that all come back within this many round trips have hardly waited for each other. */
+const UNQUEUED = 1.25;
 
 /**
  * How many transfers a stream keeps in flight: a given number, or as many as move in two round trips.
  *
- * While the link is the limit, a whole depth moves in each round trip, so the depth doubles. Where the device or the
+ * While the link is the limit, a whole depth moves in each round trip, so the depth grows fast. Where the device or the
  * stream's user is, the rate stays as it is, and the depth with it.
  */
 export class StreamDepth {
@@ -20,6 +22,8 @@ export class StreamDepth {
   #since = performance.now();
   #counted = 0;
   #full = 0;
+  /** Whether no transfer has had to wait since the depth was at its least. */
+  #isStarting = false;
 
   constructor(link: { readonly roundTrip: number }, fixed?: number) {
     this.#link = link;
@@ -38,10 +42,14 @@ export class StreamDepth {
     if (isFull) this.#full++;
     if (++this.#counted < this.#depth) return;
     const now = performance.now();
+    const { roundTrip } = this.#link;
     // A browser's clock is coarse, and may not have moved.
-    const rate = this.#full / Math.max(now - this.#since, Number.MIN_VALUE);
-    const wanted = Math.ceil(rate * (2 * this.#link.roundTrip + SLACK));
-    this.#depth = Math.min(Math.max(wanted, this.#depth >> 1, MIN_DEPTH), 2 * this.#depth, MAX_DEPTH);
+    const elapsed = Math.max(now - this.#since, Number.MIN_VALUE);
+    this.#isStarting = (this.#isStarting || this.#depth === MIN_DEPTH) && elapsed <= UNQUEUED * roundTrip;
+    const wanted = this.#isStarting
+      ? 4 * this.#full
+      : Math.min(Math.ceil(this.#full / elapsed * (2 * roundTrip + SLACK)), 2 * this.#full);
+    this.#depth = Math.min(Math.max(wanted, this.#depth >> 1, MIN_DEPTH), MAX_DEPTH);
     this.#since = now;
     this.#counted = this.#full = 0;
   }

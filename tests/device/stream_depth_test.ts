@@ -63,8 +63,8 @@ async function run(direction: "in" | "out", count: number, conditions: Condition
 for (const direction of ["in", "out"] as const) {
   const stream = direction === "in" ? "a readable" : "a writable";
 
-  Deno.test(`${stream} moves 16 MiB in 9 round trips, with 4 MiB in flight at most`, async () => {
-    assert.deepEqual(await run(direction, 1024, {}), { most: 256, roundTrips: 9 });
+  Deno.test(`${stream} moves 16 MiB in 7 round trips, with 4 MiB in flight at most`, async () => {
+    assert.deepEqual(await run(direction, 1024, {}), { most: 256, roundTrips: 7 });
   });
 
   Deno.test(`${stream} keeps a given depth exactly, beyond 4 MiB too`, async () => {
@@ -95,12 +95,22 @@ for (const direction of ["in", "out"] as const) {
 Deno.test("the depth halves with each slow round, and a clock that stands still does no harm", () => {
   using clock = new VirtualClock();
   const depth = new StreamDepth({ roundTrip: 0 });
-  const current = () => Array.from({ length: 2000 }, (_, i) => i + 1).findLast((n) => depth.allows(n, 0))!;
   const rounds = [[0, true], [0, true], [0.5, true], [40, true], [1000, true], [0, false], [1000, true]] as const;
-  const depths = rounds.map(([time, isFull]) => {
-    clock.now += time;
-    for (let left = current(); left > 0; left--) depth.count(isFull);
-    return current();
-  });
+  const depths = rounds.map(([time, isFull]) => endRound(depth, clock, time, isFull));
   assert.deepEqual(depths, [16, 32, 64, 32, 16, 8, 8]);
 });
+
+Deno.test("the depth grows fourfold from its least while nothing waits, and by at most twofold otherwise", () => {
+  using clock = new VirtualClock();
+  const depth = new StreamDepth({ roundTrip: 100 });
+  const depths = [125, 100, 126, 100, 1e4, 1e4, 1e4, 1e4, 1e4, 1e4, 100].map((time) => endRound(depth, clock, time));
+  assert.deepEqual(depths, [32, 128, 205, 410, 205, 102, 51, 25, 12, 8, 32]);
+});
+
+/** Completes a whole depth of transfers after `time`, and gives the new depth. */
+function endRound(depth: StreamDepth, clock: VirtualClock, time: number, isFull = true): number {
+  const current = () => Array.from({ length: 2000 }, (_, i) => i + 1).findLast((n) => depth.allows(n, 0))!;
+  clock.now += time;
+  for (let left = current(); left > 0; left--) depth.count(isFull);
+  return current();
+}

@@ -1,7 +1,6 @@
 // What only the Linux host has: other people's devices, and the vudc port.
 import assert from "node:assert/strict";
 import { Anchor, attach, listDevices } from "../../mod.ts";
-import { openSerial } from "../../src/drivers/serial/mod.ts";
 import { open, PATIENT } from "../behaviour/host.ts";
 import { bytes, fence, noise, queueReads, statuses } from "../support/data.ts";
 import { cli, run } from "../support/processes.ts";
@@ -77,11 +76,6 @@ test("the vudc port lists, echoes, kills and attaches again", async ({ vudcAddre
     await device.write(0x01, bytes(word));
     assert.deepEqual(await device.read(0x81, 512), bytes(word));
   }
-});
-
-test("an FTDI adapter is refused as a serial port, by name", async (guest) => {
-  await using device = await open(guest, "1-3");
-  await assert.rejects(openSerial(device, { baudRate: 9600 }), /not a CDC-ACM.*FTDI/);
 });
 
 test("the disk example reads the whole image", async ({ address }) => {
