@@ -66,8 +66,8 @@ export interface Driver {
 export interface Chip {
   /** For messages. */
   readonly name: string;
-  /** The bytes that its UART holds in each direction. Left out if there may be no UART, and the rate mean nothing. */
-  readonly fifo?: { readonly input: number; readonly output: number };
+  /** The bytes that its UART can hold, each way. Left out if there may be no UART, and the rate mean nothing. */
+  readonly fifoSize?: number;
   /** Bytes at the start of each packet that are not data. */
   readonly headerSize?: number;
   /** Whether it may hold whole packets back until a short one ends the transfer. */

@@ -73,13 +73,17 @@ export class GenericPort implements SerialPort {
       device,
       input,
       new ReadAhead(chip, input.maxPacketSize, pace, options.bufferSize),
-      (packet) => chip.onPacket ? chip.onPacket(packet, monitor) : monitor.data(packet),
+      (packet, isCut) => {
+        if (chip.onPacket) chip.onPacket(packet, monitor);
+        else monitor.data(packet);
+        if (isCut) monitor.error("overrun");
+      },
     );
     this.#transmitter = new Transmitter(device, {
       address: output.address,
       packetSize: output.maxPacketSize,
       endsShort: chip.needsShortPacket ?? false,
-      transferSize: () => chip.fifo ? WRITE_PACKETS * output.maxPacketSize : Infinity,
+      transferSize: () => chip.fifoSize ? WRITE_PACKETS * output.maxPacketSize : Infinity,
       onSent: (length) => this.#noteSent(length),
     });
   }
@@ -153,7 +157,7 @@ export class GenericPort implements SerialPort {
     const [before, coding] = [this.#coding, checkLineCoding(given)];
     const requests = this.#chip.setLineCoding(coding, this.#isBreak);
     // A UART can lose bytes even to a change that changes nothing. To firmware, the request itself may be a signal.
-    if (this.#chip.fifo && this.#isCodingSure && JSON.stringify(coding) === JSON.stringify(before)) return;
+    if (this.#chip.fifoSize && this.#isCodingSure && JSON.stringify(coding) === JSON.stringify(before)) return;
     this.#isCodingSure = false;
     // The reads for a higher rate must be there before it is.
     this.#coding = coding;
@@ -238,17 +242,25 @@ export class GenericPort implements SerialPort {
     const sentBy = this.#sentBy;
     if (sentBy === undefined) return;
     const ask = this.#control.asker({ signal });
+    // Only flow control can hold a UART up, so without it one that stays busy for a further FIFO is not believed.
+    const limit = this.#hardwareFlow ? Infinity : sentBy + this.#fifoTime;
     // One that cannot be asked, or does not answer, is given the time that its data takes.
     const isSending = async (): Promise<boolean> =>
       await this.#chip.isSending?.(ask, this.#monitor).catch(() => undefined) ?? performance.now() < sentBy;
-    while (await isSending()) await pause(DRAIN_INTERVAL, signal);
+    while (performance.now() < limit && await isSending()) await pause(DRAIN_INTERVAL, signal);
     if (this.#sentBy === sentBy) this.#sentBy = undefined;
   }
 
+  /** The milliseconds that a full FIFO takes to send. */
+  get #fifoTime(): number {
+    return (this.#chip.fifoSize ?? 0) / bytesPerMillisecond(this.#coding);
+  }
+
   #noteSent(length: number): void {
-    if (!this.#chip.fifo) return;
-    const [now, rate] = [performance.now(), bytesPerMillisecond(this.#coding)];
-    this.#sentBy = Math.min(Math.max(this.#sentBy ?? now, now) + length / rate, now + this.#chip.fifo.output / rate);
+    if (!this.#chip.fifoSize) return;
+    const now = performance.now();
+    const start = Math.max(this.#sentBy ?? now, now);
+    this.#sentBy = Math.min(start + length / bytesPerMillisecond(this.#coding), now + this.#fifoTime);
   }
 
   /** Returns whether it is hardware flow control. */

@@ -68,6 +68,9 @@ function checkSerialOptions(options: SerialOptions): void {
   checkLimits(options);
   checkInteger("bufferSize", options.bufferSize ?? 1, 1, MAX_BUFFER_SIZE);
   checkOneOf("flowControl", options.flowControl ?? "none", FLOW_CONTROLS);
+  for (const name of ["dataTerminalReady", "requestToSend", "failOnLineError"] as const) {
+    checkOneOf(name, options[name] ?? false, [true, false]);
+  }
   for (const name of ["onSignals", "onLineError"] as const) {
     const handler = options[name];
     if (handler && typeof handler !== "function") throw invalid(`${name} must be a function, not ${quoted(handler)}.`);

@@ -9,11 +9,18 @@ const RETRY_DELAYS = [0, 10, 40, 150, 400];
 /** Failures further apart than this are not one run, even with no packet between them. */
 const RUN_GAP = 5000;
 
+/** It has its packet once it has finished. */
+interface Read {
+  packet?: Uint8Array;
+  isCut?: boolean;
+}
+
 /** Who a {@linkcode PacketReader} reads for. */
 export interface PacketSink {
   /** How many reads should be in flight now. */
   depth(): number;
-  packet(packet: Uint8Array): void;
+  /** `isCut` says that the device sent more than a packet holds, and the rest was lost. */
+  packet(packet: Uint8Array, isCut: boolean): void;
   /** The reading has ended for good, and every packet has been handed over. */
   failed(error: unknown): void;
 }
@@ -31,7 +38,7 @@ export class PacketReader {
   readonly #anchor = new Anchor();
   readonly #stopped = new AbortController();
   /** Oldest first. A server may complete them out of order. */
-  readonly #reads = new Queue<{ packet?: Uint8Array }>();
+  readonly #reads = new Queue<Read>();
   #recovery: Promise<void> | undefined;
   /** Those of the current run, oldest first. */
   #failures: unknown[] = [];
@@ -56,7 +63,7 @@ export class PacketReader {
   }
 
   async #read(): Promise<void> {
-    const read: { packet?: Uint8Array } = {};
+    const read: Read = {};
     this.#reads.push(read);
     try {
       read.packet = await this.#device.read(this.#endpoint.address, this.#endpoint.maxPacketSize, {
@@ -65,9 +72,13 @@ export class PacketReader {
       this.#failures.length = 0;
     } catch (error) {
       read.packet = error instanceof TransferError ? error.completion.data : NO_BYTES;
+      read.isCut = hasStatus(error, "babble");
       if (!this.#stopped.signal.aborted) this.#recovery ??= this.#recover(error);
     }
-    while (this.#reads.peek()?.packet) this.#sink.packet(this.#reads.shift()!.packet!);
+    while (this.#reads.peek()?.packet) {
+      const { packet, isCut = false } = this.#reads.shift()!;
+      this.#sink.packet(packet!, isCut);
+    }
     this.fill();
   }
 

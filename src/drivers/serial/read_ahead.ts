@@ -34,8 +34,8 @@ export class ReadAhead {
   /** Packets that were not full, in the window that began at `since` and in the one before it. */
   #short = { since: 0, count: 0, before: 0 };
 
-  constructor(chip: Pick<Chip, "fifo" | "headerSize">, packetSize: number, pace: () => Pace, bufferSize?: number) {
-    this.#fifoSize = chip.fifo?.input;
+  constructor(chip: Pick<Chip, "fifoSize" | "headerSize">, packetSize: number, pace: () => Pace, bufferSize?: number) {
+    this.#fifoSize = chip.fifoSize;
     this.#packetSize = packetSize;
     this.#payloadSize = Math.max(packetSize - (chip.headerSize ?? 0), 1);
     this.#pace = pace;

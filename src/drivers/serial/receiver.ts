@@ -2,7 +2,7 @@ import type { Device, EndpointDescriptor } from "../../../mod.ts";
 import { Queue } from "../../support/queue.ts";
 import { pause } from "../../support/timers.ts";
 import { LineError, type LineErrorKind } from "./line_error.ts";
-import { PacketReader } from "./packet_reader.ts";
+import { PacketReader, type PacketSink } from "./packet_reader.ts";
 import type { ReadAhead } from "./read_ahead.ts";
 
 /**
@@ -18,7 +18,7 @@ export class Receiver {
   readonly #device: Device;
   readonly #endpoint: EndpointDescriptor;
   readonly #readAhead: ReadAhead;
-  readonly #decode: (packet: Uint8Array) => void;
+  readonly #decode: PacketSink["packet"];
   readonly #items = new Queue<Uint8Array | LineErrorKind>();
   #held = 0;
   #reader: PacketReader | undefined;
@@ -36,7 +36,7 @@ export class Receiver {
     device: Device,
     endpoint: EndpointDescriptor,
     readAhead: ReadAhead,
-    decode: (packet: Uint8Array) => void,
+    decode: PacketSink["packet"],
   ) {
     this.#device = device;
     this.#endpoint = endpoint;
@@ -60,9 +60,9 @@ export class Receiver {
     if (this.#closed) return;
     this.#reader ??= new PacketReader(this.#device, this.#endpoint, {
       depth: () => this.#readAhead.depth(this.#held),
-      packet: (packet) => {
+      packet: (packet, isCut) => {
         this.#readAhead.count(packet.length);
-        this.#decode(packet);
+        this.#decode(packet, isCut);
       },
       failed: (error) => {
         this.#failure = { error };
@@ -128,12 +128,14 @@ export class Receiver {
     return item;
   }
 
+  /** The next stream can be had at once, but its reads wait until these have gone. */
   async #cancel(): Promise<void> {
-    // The stream stays the port's until its reads have gone, so that those of the next cannot be mixed up with them.
-    this.#controller = undefined;
-    await this.discardDuring(() => this.#reader?.stop());
-    this.#reader = this.#failure = undefined;
+    const reader = this.#reader;
     this.#retireStream();
+    this.#failure = undefined;
+    await this.discardDuring(() => reader?.stop());
+    if (this.#reader === reader) this.#reader = undefined;
+    if (this.#stream) this.read();
   }
 
   #retireStream(): void {

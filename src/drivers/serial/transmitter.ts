@@ -24,15 +24,22 @@ export class Transmitter {
   get stream(): WritableStream<Uint8Array> {
     if (this.#stream) return this.#stream;
     if (this.#ended) return failingStream(this.#ended);
+    let stopped: Promise<void> | undefined;
+    const retire = (failure?: { error: unknown }): Promise<void> => stopped ??= this.#retireStream(failure);
     return this.#stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
         // At the signal, since `abort` is not called until a stuck write has ended.
-        controller.signal.addEventListener("abort", () => this.#controller === controller && this.#queue.stop());
+        controller.signal.addEventListener("abort", () => retire({ error: controller.signal.reason }));
       },
-      write: (chunk) => this.#writing = this.#write(chunk).finally(() => this.#writing = undefined),
-      close: () => this.#queue.flush().finally(() => this.#retireStream()),
-      abort: () => this.#retireStream(),
+      write: (chunk) => {
+        const writing: Promise<void> = this.#write(chunk)
+          .catch((error) => retire().then(() => Promise.reject(error)))
+          .finally(() => this.#writing === writing && (this.#writing = undefined));
+        return this.#writing = writing;
+      },
+      close: () => this.#queue.flush().finally(retire),
+      abort: () => retire(),
     });
   }
 
@@ -54,29 +61,20 @@ export class Transmitter {
   async close(reason: Error): Promise<void> {
     this.#ended = reason;
     await this.#queue.stop({ error: reason });
-    this.#controller?.error(reason);
-    this.#stream = undefined;
+    this.#failStream(reason);
   }
 
-  /** Tells a writer that is idle. One with data in flight hears from that. */
+  /** Tells a writer that is idle. If data was lost, the next write or the close says that instead. */
   onDeviceClosed(cause: UsbipError | undefined): void {
     const message = cause?.message ?? `${this.#device.info.busId} is closed.`;
-    this.#ended ??= new UsbipError("closed", message, cause && { cause });
-    this.#queue.flush().then(() => this.#ended, (error) => error).then((error) => {
-      this.#controller?.error(error);
-      this.#stream = undefined;
-    });
+    const error = this.#ended ??= new UsbipError("closed", message, cause && { cause });
+    this.#queue.flush().then(() => this.#failStream(error), () => {});
   }
 
   async #write(chunk: Uint8Array): Promise<void> {
-    try {
-      if (checkBytes("A chunk", chunk).length > 0) await this.#queue.add(chunk);
-    } catch (error) {
-      // What came before a bad chunk is still sent.
-      await this.#queue.flush().catch(() => {});
-      await this.#retireStream();
-      throw error;
-    }
+    // What came before a bad chunk is still sent.
+    if (!(chunk instanceof Uint8Array)) await this.#queue.flush();
+    if (checkBytes("A chunk", chunk).length > 0) await this.#queue.add(chunk);
   }
 
   /** A writer's own queue cannot be seen. It is empty when no write follows the last one. */
@@ -87,10 +85,17 @@ export class Transmitter {
     } while (this.#writing);
   }
 
-  async #retireStream(): Promise<void> {
-    await this.#queue.stop();
-    this.#queue = new WriteQueue(this.#device, this.#shape);
+  #failStream(error: Error): void {
+    this.#controller?.error(error);
     this.#stream = this.#controller = undefined;
+  }
+
+  /** The next stream can be had at once, but its data waits until this one's I/O has ceased. */
+  #retireStream(failure?: { error: unknown }): Promise<void> {
+    const stopped = this.#queue.stop(failure);
+    this.#queue = new WriteQueue(this.#device, this.#shape, stopped);
+    this.#stream = this.#controller = undefined;
+    return stopped;
   }
 }
 

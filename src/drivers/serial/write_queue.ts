@@ -26,19 +26,23 @@ export class WriteQueue {
   failure: { error: unknown } | undefined;
   readonly #device: Device;
   readonly #shape: WriteShape;
+  readonly #before: Promise<void> | undefined;
   readonly #anchor = new Anchor();
   readonly #waiting = new Queue<{ rest: Uint8Array }>();
   #inFlight = 0;
   #stopping: Promise<void> | undefined;
   #changed: PromiseWithResolvers<void> | undefined;
 
-  constructor(device: Device, shape: WriteShape) {
+  /** It sends nothing until `before` has resolved. */
+  constructor(device: Device, shape: WriteShape, before?: Promise<void>) {
+    this.#before = before;
     this.#device = device;
     this.#shape = shape;
   }
 
   /** Resolves once there is room for it, and it has been copied. */
   async add(chunk: Uint8Array): Promise<void> {
+    await this.#before;
     await this.#until(() => this.#waiting.size + this.#inFlight < MAX_IN_FLIGHT);
     if (this.#stopping) return;
     this.#waiting.push({ rest: new Uint8Array(chunk) });
@@ -58,7 +62,7 @@ export class WriteQueue {
   }
 
   async #cease(failure?: { error: unknown }): Promise<void> {
-    await this.#anchor.poison();
+    await Promise.all([this.#anchor.poison(), this.#before]);
     // So that the next stream can write. If it fails, that stream will say so.
     if (hasStatus(failure?.error, "stall")) await this.#device.clearHalt(this.#shape.address).catch(() => {});
     this.failure = failure;

@@ -1,4 +1,4 @@
-import { concat, NO_BYTES, viewOf } from "../../support/bytes.ts";
+import { NO_BYTES, viewOf } from "../../support/bytes.ts";
 import { checkOneOf } from "../../support/checks.ts";
 import { PARITIES, STOP_BITS } from "../../usb/cdc.ts";
 import { type ControlRequest, Stall, type VirtualInterface } from "../virtual_device.ts";
@@ -135,7 +135,9 @@ class Cp210xPort {
   #withEvents(data: Uint8Array): Uint8Array {
     const escape = this.#escape;
     const faults = this.uart.takeFaults(LINE_STATUS);
-    const escaped = Uint8Array.from([...data].flatMap((byte) => byte === escape ? [escape, 0] : byte));
-    return concat([escaped, faults ? Uint8Array.of(escape, 2, faults) : NO_BYTES]);
+    const escaped = [...data].map((byte) => byte === escape ? [escape, 0] : [byte]);
+    // The event carries the bad character, if that has not gone yet.
+    if (faults) escaped.push(escaped.pop() ? [escape, 1, faults, data.at(-1)!] : [escape, 2, faults]);
+    return Uint8Array.from(escaped.flat());
   }
 }

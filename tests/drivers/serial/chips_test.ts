@@ -217,11 +217,14 @@ Deno.test("a UART is not sent the coding that it has, since that can lose bytes,
 Deno.test("drain and close wait until the chip's own buffer is empty", async () => {
   for (const [name, request, at, busy] of [["FT232R", 5, 1, 0], ["CP2102", 0x10, 12, 7]]) {
     let [isSending, asked] = [true, 0];
-    await using fixture = await opened(intercepting(CHIPS[name](silent), (given, pass) => {
-      const answer = pass();
-      if (given.request === request && answer && isSending) [answer[at], asked] = [busy, asked + 1];
-      return answer;
-    }));
+    await using fixture = await opened(
+      intercepting(CHIPS[name](silent), (given, pass) => {
+        const answer = pass();
+        if (given.request === request && answer && isSending) [answer[at], asked] = [busy, asked + 1];
+        return answer;
+      }),
+      { baudRate: 300 },
+    );
     await fixture.port.writable.getWriter().write(bytes("slow"));
     const waits = [fixture.port.drain(), fixture.port.close()];
     await until(() => asked > 6, "the chip to be asked again");
@@ -229,6 +232,14 @@ Deno.test("drain and close wait until the chip's own buffer is empty", async () 
     isSending = false;
     await Promise.all(waits);
   }
+});
+
+Deno.test("a chip that says for ever that it is sending does not keep the port from closing", async () => {
+  const busy = ({ request }, pass) => request === 5 ? Uint8Array.of(1, 0) : pass();
+  await using fixture = await opened(intercepting(CHIPS.FT232R(silent), busy), { baudRate: 115_200 });
+  await fixture.port.writable.getWriter().write(bytes("sent"));
+  await fixture.port.close();
+  assert.equal(fixture.line.signals.dataTerminalReady, false);
 });
 
 Deno.test("a chip that cannot be asked is given the time that its data takes", async () => {

@@ -1,12 +1,12 @@
 import { attach } from "../../../mod.ts";
 import { openSerial, type SerialOptions } from "../../../src/drivers/serial/mod.ts";
-import { ch34xDevice } from "../../../src/testing/devices/ch34x.ts";
-import { cp210xDevice } from "../../../src/testing/devices/cp210x.ts";
-import { ftdiDevice } from "../../../src/testing/devices/ftdi.ts";
-import { pl2303Device } from "../../../src/testing/devices/pl2303.ts";
 import {
+  ch34xDevice,
   type ControlRequest,
+  cp210xDevice,
   Fifo,
+  ftdiDevice,
+  pl2303Device,
   serve,
   type VirtualDevice,
   type VirtualInterface,

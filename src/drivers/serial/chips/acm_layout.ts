@@ -91,7 +91,7 @@ export function explainIncompleteAcm({ interfaces }: ConfigurationDescriptor): s
   const lack = !data
     ? "is missing"
     : missing.length > 0
-    ? `has no bulk ${missing.join(" or ").toUpperCase()} endpoint`
+    ? `has no bulk ${missing.map((direction) => direction.toUpperCase()).join(" or ")} endpoint`
     : "belongs to something else";
   return `has a CDC-ACM control interface, ${control.number}, but its data interface, ${number}, ${lack}.`;
 }

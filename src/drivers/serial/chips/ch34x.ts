@@ -52,7 +52,7 @@ export const ch34x: Driver = {
     const name = `CH34x (version 0x${hex(version, 2)})`;
     return {
       name,
-      fifo: { input: 128, output: 128 },
+      fifoSize: 128,
       open: () => [set(Code.init, 0)],
       setLineCoding(coding, isBreak) {
         checkFraming(name, coding, setsFraming ? ALL_FRAMINGS : ONLY_8N1);

@@ -39,6 +39,7 @@ const UNSENT_AT = 12;
 
 const ESCAPE = 0xec;
 const Event = { escape: 0, errorAndData: 1, error: 2, signals: 3 } as const;
+const EVENT_SIZES = [2, 4, 3, 3];
 
 export const cp210x: Driver = {
   ids: { 0x10c4: [0xea60, 0xea61, 0xea63, 0xea70, 0xea71, 0xea7a, 0xea7b] },
@@ -71,7 +72,7 @@ export const cp210x: Driver = {
 
     return {
       name,
-      fifo: { input: model.fifo, output: model.fifo },
+      fifoSize: model.fifo,
       open: () => [
         set(Code.enable, 1),
         { ...set(Code.embedEvents, embedsEvents ? ESCAPE : 0), isOptional: !embedsEvents },
@@ -114,7 +115,7 @@ function flowState(before: Uint8Array, on: boolean, { dataTerminalReady, request
   return state;
 }
 
-/** An event may be split over packets. */
+/** An event may be split over packets. One of no known type is taken for data. */
 function eventDecoder(): Chip["onPacket"] {
   let event: number[] = [];
   return (packet, listener) => {
@@ -130,16 +131,14 @@ function eventDecoder(): Chip["onPacket"] {
       }
       event.push(byte);
       const [, type, status] = event;
-      if (event.length < (type === Event.errorAndData ? 4 : type === Event.error || type === Event.signals ? 3 : 2)) {
-        continue;
-      }
+      if (event.length < (EVENT_SIZES[type] ?? 2)) continue;
       if (type === Event.escape) data.push(ESCAPE);
-      else if (type === Event.signals) listener.signals(signalsOf(status, MODEM_STATUS));
       else if (type > Event.signals) data.push(...event);
       else {
         if (type === Event.errorAndData) data.push(byte);
         flush();
-        for (const kind of errorsOf(status, LINE_STATUS)) listener.error(kind);
+        if (type === Event.signals) listener.signals(signalsOf(status, MODEM_STATUS));
+        else errorsOf(status, LINE_STATUS).forEach((kind) => listener.error(kind));
       }
       event = [];
     }

@@ -71,7 +71,7 @@ export const ftdi: Driver = {
     const getStatus = { requestType: VENDOR_IN, request: Code.getStatus, value: 0, index: channel, length: 2 };
     return {
       name,
-      fifo: { input: model.fifo, output: model.fifo },
+      fifoSize: model.fifo,
       headerSize: HEADER_SIZE,
       open: () => [{ ...set(Code.reset, Reset.all), isOptional: true }],
       setLineCoding(coding, isBreak) {

@@ -78,7 +78,7 @@ export const pl2303: Driver = {
     const cdc = cdcOperations(0);
     return {
       name,
-      fifo: { input: 256, output: 256 },
+      fifoSize: 256,
       ...cdc,
       ...model === G ? await gRegisters(probe) : hxRegisters(probe, model === H),
       setLineCoding(coding) {

@@ -61,8 +61,9 @@ export class Uart implements SerialLine {
     return this.#size >= this.#capacity;
   }
 
-  async send(data: Uint8Array, signal?: AbortSignal): Promise<void> {
-    if (checkBytes("The data", data).length === 0) return;
+  async send(given: Uint8Array, signal?: AbortSignal): Promise<void> {
+    const data = new Uint8Array(checkBytes("The data", given));
+    if (data.length === 0) return;
     const hasRoom = (): boolean => !this.isFull;
     if (this.#waitingSends === 0 && hasRoom()) return this.#receive(data);
     this.#waitingSends++;
@@ -73,7 +74,7 @@ export class Uart implements SerialLine {
   }
 
   sendNow(data: Uint8Array): number {
-    const kept = checkBytes("The data", data).slice(0, Math.max(this.#capacity - this.#size, 0));
+    const kept = new Uint8Array(checkBytes("The data", data).subarray(0, Math.max(this.#capacity - this.#size, 0)));
     if (kept.length > 0) this.#receive(kept);
     if (kept.length < data.length && !this.#isOverrun) {
       this.fault("overrun");
