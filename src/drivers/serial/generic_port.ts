@@ -130,6 +130,8 @@ export class GenericPort implements SerialPort {
       ...chip.setLines(lines, false),
       ...hardwareFlow ? chip.setFlowControl!(true, lines) : [],
     ]);
+    // Until now, a board that was sending anyway had nobody to read it, and perhaps the wrong rate.
+    this.#monitor.reportsErrors = true;
   }
 
   async setSignals(signals: SerialOutputSignals, options?: WaitOptions): Promise<void> {
@@ -171,8 +173,13 @@ export class GenericPort implements SerialPort {
 
   async setFlowControl(flowControl: FlowControl, options?: WaitOptions): Promise<void> {
     this.#checkOpen(options);
+    const before = this.#hardwareFlow;
     this.#hardwareFlow = this.#checkFlowControl(flowControl);
-    await this.#control.send(this.#chip.setFlowControl?.(this.#hardwareFlow, this.#lines) ?? [], options);
+    const requests = this.#chip.setFlowControl?.(this.#hardwareFlow, this.#lines) ?? [];
+    await this.#control.send(requests, options).catch((error) => {
+      if (hasStatus(error, "stall")) this.#hardwareFlow = before;
+      throw error;
+    });
   }
 
   async drain(options: WaitOptions = {}): Promise<void> {
@@ -188,9 +195,10 @@ export class GenericPort implements SerialPort {
     const purgeChip = (side: "input" | "output"): Promise<void> =>
       this.#control.send(this.#chip.purge?.(side) ?? [], options);
     if (direction !== "input") {
-      await this.#transmitter.discard();
-      await purgeChip("output");
-      if (this.#chip.purge) this.#sentBy = undefined;
+      await this.#transmitter.discard(async () => {
+        await purgeChip("output");
+        if (this.#chip.purge) this.#sentBy = undefined;
+      });
     }
     if (direction !== "output") await this.#receiver.discardDuring(() => purgeChip("input"));
   }
@@ -248,6 +256,7 @@ export class GenericPort implements SerialPort {
     const isSending = async (): Promise<boolean> =>
       await this.#chip.isSending?.(ask, this.#monitor).catch(() => undefined) ?? performance.now() < sentBy;
     while (performance.now() < limit && await isSending()) await pause(DRAIN_INTERVAL, signal);
+    signal.throwIfAborted();
     if (this.#sentBy === sentBy) this.#sentBy = undefined;
   }
 

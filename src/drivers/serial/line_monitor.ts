@@ -15,6 +15,7 @@ type Handlers = Pick<SerialOptions, "onSignals" | "onLineError" | "failOnLineErr
 
 /** Follows a port's input lines and line errors, however its chip reports them, and tells the user. */
 export class LineMonitor implements Listener {
+  reportsErrors = false;
   readonly #chip: Chip;
   readonly #handlers: Handlers;
   readonly #receive: (item: Uint8Array | LineErrorKind) => void;
@@ -59,6 +60,7 @@ export class LineMonitor implements Listener {
   }
 
   error(kind: LineErrorKind): void {
+    if (!this.reportsErrors) return;
     const { onLineError, failOnLineError } = this.#handlers;
     if (failOnLineError) this.#receive(kind);
     if (onLineError) this.#tell(() => onLineError(new LineError(kind)));

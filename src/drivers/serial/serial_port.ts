@@ -39,7 +39,7 @@ export interface SerialOptions extends LineCoding, WaitOptions {
   failOnLineError?: boolean;
 }
 
-/** An open serial port, from `openSerial`. Requests reach the device in the order of the calls, awaited or not. */
+/** An open serial port, from `openSerial`. Settings and signals reach the device in the order of the calls, awaited or not. */
 export interface SerialPort extends AsyncDisposable {
   /** The protocol in use. */
   readonly driver: SerialDriver;

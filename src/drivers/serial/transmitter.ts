@@ -11,6 +11,8 @@ export class Transmitter {
   #stream: WritableStream<Uint8Array> | undefined;
   #controller: WritableStreamDefaultController | undefined;
   #writing: Promise<void> | undefined;
+  /** The stream's chunks: those that it has been given, has handed on, and is to drop. */
+  #count = { written: 0, taken: 0, dropped: 0 };
   /** Why nothing more can be written. */
   #ended: Error | undefined;
 
@@ -24,6 +26,7 @@ export class Transmitter {
   get stream(): WritableStream<Uint8Array> {
     if (this.#stream) return this.#stream;
     if (this.#ended) return failingStream(this.#ended);
+    const count = this.#count = { written: 0, taken: 0, dropped: 0 };
     let stopped: Promise<void> | undefined;
     const retire = (failure?: { error: unknown }): Promise<void> => stopped ??= this.#retireStream(failure);
     return this.#stream = new WritableStream({
@@ -33,6 +36,7 @@ export class Transmitter {
         controller.signal.addEventListener("abort", () => retire({ error: controller.signal.reason }));
       },
       write: (chunk) => {
+        if (++count.taken <= count.dropped) return;
         const writing: Promise<void> = this.#write(chunk)
           .catch((error) => retire().then(() => Promise.reject(error)))
           .finally(() => this.#writing === writing && (this.#writing = undefined));
@@ -40,6 +44,12 @@ export class Transmitter {
       },
       close: () => this.#queue.flush().finally(retire),
       abort: () => retire(),
+    }, {
+      // The only sight that a sink gets of a chunk that is still in the stream's own queue.
+      size() {
+        count.written++;
+        return 1;
+      },
     });
   }
 
@@ -49,12 +59,12 @@ export class Transmitter {
     await this.#queue.flush();
   }
 
-  /** Drops all that has been written and that the device has not taken. The stream stays open. */
-  async discard(): Promise<void> {
-    const queue = this.#queue;
-    await queue.stop();
-    await this.#takeWrites().catch(() => {});
-    if (this.#queue === queue && !queue.failure) this.#queue = new WriteQueue(this.#device, this.#shape);
+  /** Drops all that has been written and that the device has not taken. Later writes wait until `then` has ended. */
+  discard(then: () => Promise<void>): Promise<void> {
+    this.#count.dropped = this.#count.written;
+    const done = this.#queue.stop().then(then);
+    this.#queue = new WriteQueue(this.#device, this.#shape, done.catch(() => {}));
+    return done;
   }
 
   /** Fails the stream, and all later ones. Resolves when I/O has ceased. */
@@ -77,7 +87,7 @@ export class Transmitter {
     if (checkBytes("A chunk", chunk).length > 0) await this.#queue.add(chunk);
   }
 
-  /** A writer's own queue cannot be seen. It is empty when no write follows the last one. */
+  /** A writer is done when no write follows the last one. */
   async #takeWrites(): Promise<void> {
     do {
       await this.#writing;

@@ -131,6 +131,23 @@ for (const name of FAMILIES) {
   });
 }
 
+Deno.test("an overrun that the chip tells of while the port opens is not reported", async () => {
+  for (const name of ["CP2102", "CH340", "PL2303HX"]) {
+    const board = (line) => ({ onSettings: () => line.sendNow(new Uint8Array(1000)) });
+    await using fixture = await opened(CHIPS[name]({ board }), { baudRate: 115_200, failOnLineError: true });
+    await fixture.line.send(bytes("."));
+    assert.doesNotMatch(await transcript(fixture.port, "."), /overrun/, name);
+  }
+});
+
+Deno.test("a drain that times out while the chip is asked does not pass for done", async () => {
+  const deaf = ({ request }, pass) => request === 5 ? new Promise(() => {}) : pass();
+  await using fixture = await attached(intercepting(CHIPS.FT232R(), deaf));
+  const port = await openSerial(fixture.device, { baudRate: 3e6, flowControl: "hardware" });
+  await ReadableStream.from([bytes("x")]).pipeTo(port.writable);
+  await assert.rejects(port.close({ timeout: 20 }), { code: "timeout" });
+});
+
 Deno.test("a CDC-ACM port reports line errors too", async () => {
   const errors: string[] = [];
   await using fixture = await opened(serialDevice(), { onLineError: ({ kind }) => errors.push(kind) });

@@ -206,3 +206,14 @@ Deno.test("a purge drops what is unsent and unread, and so do abort and cancel, 
     assert.equal(text(await take(port.readable, 5)), "fresh");
   }
 });
+
+Deno.test("a purge ends beside a writer that never does", async () => {
+  await using fixture = await opened(CHIPS.CH340({ board: () => ({}) }), { baudRate: 3e6 });
+  const stop = new AbortController();
+  const endless = new ReadableStream({ pull: (controller) => controller.enqueue(bytes("more")) });
+  const piping = assert.rejects(endless.pipeTo(fixture.port.writable, stop), { name: "AbortError" });
+  await fence(fixture.device);
+  await fixture.port.purge("output");
+  stop.abort();
+  await piping;
+});
