@@ -1,9 +1,11 @@
 // What only the Linux host has: other people's devices, and the vudc port.
 import assert from "node:assert/strict";
 import { Anchor, attach, listDevices } from "../../mod.ts";
+import { readStrings } from "../../src/device/read_strings.ts";
 import { open, PATIENT } from "../behaviour/host.ts";
-import { bytes, fence, noise, queueReads, statuses } from "../support/data.ts";
+import { bytes, failedAs, fence, noise, queueReads, statuses } from "../support/data.ts";
 import { cli, run } from "../support/processes.ts";
+import { countRoundTrips } from "../support/round_trips.ts";
 import { listsAsUsbipDoes } from "../support/usbip_tool.ts";
 import { until } from "../support/waiting.ts";
 import { testsOnLinux } from "./guest.ts";
@@ -91,4 +93,55 @@ test("the disk example reads the whole image", async ({ address }) => {
 test("the demo kills reads on an idle device, and lets them finish on one that flows", async ({ address }) => {
   assert.match((await cli(`demo ${address} 4-1`)).stdout, /ended as 64 killed, with 0 bytes/);
   assert.match((await cli(`demo ${address} 3-1`)).stdout, /ended as 64 ok, with 32,?768 bytes/);
+});
+
+test("10 s of sound stream to the audio device, at its pace", async (guest) => {
+  await using device = await open(guest, "1-1");
+  await device.setInterface(1, 1);
+  // 48 kHz in stereo: 192 bytes in each millisecond.
+  const second = noise(192_000);
+  const failures: number[] = [];
+  const start = performance.now();
+  await ReadableStream.from(Array(10).fill(second))
+    .pipeTo(device.writable(0x01, { onPacketError: ({ errno }) => failures.push(errno) }));
+  assert(performance.now() - start > 9900, "The device took its packets faster than it can.");
+  // An emulated controller on a busy machine may miss a frame.
+  assert(failures.length < 100 && failures.every((errno) => errno === -18), `Packets failed: ${failures}`);
+
+  const writer = device.writable(0x01).getWriter();
+  await writer.write(second);
+  await writer.abort();
+  await fence(device);
+});
+
+test("attach takes three round trips, and the strings two more", async (guest) => {
+  await until(async () => (await listDevices(guest.address)).some(({ busId }) => busId === "5-1"), "5-1");
+  await using link = countRoundTrips(guest.address);
+  await using device = await attach(link.server, "5-1", PATIENT);
+  assert.deepEqual([link.count, device.endpoints.length], [3, 3]);
+  const strings = await readStrings(device, PATIENT.timeout);
+  assert.deepEqual([link.count, strings.get(device.descriptor.serialNumberIndex)], [5, "SN-serial"]);
+});
+
+test("a string that the device refuses is left out, and does not hold up the others", async (guest) => {
+  await using device = await open(guest, "4-1");
+  const { productIndex } = device.descriptor;
+  assert.deepEqual(await device.getStrings([200, productIndex], PATIENT), new Map([[productIndex, "loopback"]]));
+});
+
+test("vudc hands a reset to its gadget, which stalls it, and reset() succeeds all the same", async (guest) => {
+  await using device = await attach(guest.vudcAddress, "usbip-vudc.0", PATIENT);
+  await assert.rejects(device.controlOut({ requestType: 0x23, request: 3, value: 4, index: 0 }), failedAs("stall"));
+  await device.reset(PATIENT);
+  await device.write(0x01, bytes("after"));
+  assert.deepEqual(await device.read(0x81, 512), bytes("after"));
+});
+
+test("the advice for a device that is not bound works when it is followed", async (guest) => {
+  await until(async () => (await listDevices(guest.address)).some(({ busId }) => busId === "8-1"), "8-1");
+  await guest.shell("usbip unbind -b 8-1");
+  const { message } = await open(guest, "8-1").catch((error) => error);
+  await guest.shell(/Run "(.*)" there/.exec(message)![1]);
+  await using device = await open(guest, "8-1");
+  assert.equal(device.configuration?.value, 1);
 });
