@@ -19,6 +19,8 @@ import type { Command } from "./scsi.ts";
 /** How long a failed command waits for the recovery. If that takes longer, the next command does it first. */
 const PROMPT_RECOVERY = 1000;
 const RESET_TIMEOUT = 5000;
+/** A status follows the data of a read at once. After this long, the read that was queued for it is taken for lost. */
+const STATUS_DELAY = 200;
 
 /** What bounds a command. */
 export interface Limits {
@@ -46,6 +48,8 @@ export class BulkOnly {
   #tag = 0;
   /** Some disks have a signature of their own. As in Linux, the first is taken, and the rest must match it. */
   #signature: number | undefined;
+  /** QEMU's disk may never answer a status read that was queued behind a data read. Then it has to wait. */
+  #dropsEarlyStatus = false;
   #needsRecovery = false;
   #faultsInARow = 0;
   #lunCount: number | undefined;
@@ -104,38 +108,42 @@ export class BulkOnly {
     const { direction, data } = command;
     const tag = this.#tag = this.#tag + 1 >>> 0;
     const submit = (request: UrbRequest): Promise<Completion> => anchor.submit(this.#device, request).done;
-    const start = (request: UrbRequest): () => Promise<Completion> => {
-      const early = this.lockstep ? undefined : submit(request);
-      return () => early ?? submit(request);
-    };
-    const statusRead = { endpoint: input, length: StatusWrapper.size };
 
-    const sendCommand = start({ endpoint: output, data: this.#wrap(tag, lun, command) });
-    const moveData = data.length > 0 &&
-      start(direction === "in" ? { endpoint: input, buffer: data } : { endpoint: output, data });
-    const readStatus = start(statusRead);
+    const commandSent = submit({ endpoint: output, data: this.#wrap(tag, lun, command) });
+    if (this.lockstep) check("command", await commandSent, CommandWrapper.size);
+    const dataMoved = data.length === 0
+      ? undefined
+      : submit(direction === "in" ? { endpoint: input, buffer: data } : { endpoint: output, data });
+    const statusWaits = this.lockstep || (direction === "in" && this.#dropsEarlyStatus);
+    let earlyStatus = statusWaits ? undefined : submit({ endpoint: input, length: StatusWrapper.size });
 
-    check("command", await sendCommand(), CommandWrapper.size);
-    const moved = moveData ? await moveData() : undefined;
-    if (moved && isStatusOf(tag, moved.data) && data.length > StatusWrapper.size) {
+    check("command", await commandSent, CommandWrapper.size);
+    const moved = await dataMoved;
+    if (moved?.status === "stall") {
+      // That is how a disk declines the rest of the data (6.7.2, 6.7.3). A halt is cleared with no URB behind it.
+      if (direction === "in") await anchor.kill();
+      await this.#device.clearHalt(direction === "in" ? input : output, { anchor });
+      if (direction === "in" && (await earlyStatus)?.status !== "ok") earlyStatus = undefined;
+    } else if (moved && isStatusOf(tag, check("data", moved).data)) {
       // The disk has skipped its data. The status read is left over, and ends with the anchor.
       return { ...this.#unwrap(tag, moved), moved: 0 };
+    } else if (moved && direction === "in" && !await anchor.waitEmpty(STATUS_DELAY)) {
+      await anchor.kill();
+      if ((await earlyStatus)?.status === "killed") [earlyStatus, this.#dropsEarlyStatus] = [undefined, true];
     }
-    // A stall is how a disk declines the rest of the data (6.7.2, 6.7.3). The status still follows.
-    const cutOff = moved?.status === "stall" && direction === "in";
-    if (cutOff) await anchor.kill();
-    if (moved?.status === "stall") await this.#device.clearHalt(cutOff ? input : output, { anchor });
-    else if (moved) check("data", moved);
+    return { ...this.#unwrap(tag, await this.#readStatus(anchor, earlyStatus)), moved: moved?.actualLength ?? 0 };
+  }
 
-    let status = await readStatus();
-    if (cutOff && !this.lockstep && status.status !== "ok") status = await submit(statusRead);
-    // Some disks end their data with a needless empty packet.
-    if (status.status === "ok" && status.actualLength === 0) status = await submit(statusRead);
-    if (status.status === "stall") {
-      await this.#device.clearHalt(input, { anchor });
-      status = await submit(statusRead);
-    }
-    return { ...this.#unwrap(tag, status), moved: moved?.actualLength ?? 0 };
+  /** A stall gets one more try (5.3.3), and so does the needless empty packet with which some disks end their data. */
+  async #readStatus(anchor: Anchor, early?: Promise<Completion>): Promise<Completion> {
+    const { input } = this.#interface;
+    const read = (): Promise<Completion> =>
+      anchor.submit(this.#device, { endpoint: input, length: StatusWrapper.size }).done;
+    let status = await (early ?? read());
+    if (status.status === "ok" && status.actualLength === 0) status = await read();
+    if (status.status !== "stall") return status;
+    await this.#device.clearHalt(input, { anchor });
+    return await read();
   }
 
   #wrap(tag: number, lun: number, { bytes, direction, data }: Command): Uint8Array {

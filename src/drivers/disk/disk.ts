@@ -23,6 +23,8 @@ export interface Disk extends DiskInfo, AsyncDisposable {
   readonly blockCount: number;
   /** Whether the medium is write-protected. */
   readonly readOnly: boolean;
+  /** The most bytes in one command. Calls of this size, or of a multiple, waste no round trip. */
+  readonly commandSize: number;
   /** Reads `count` blocks from `block` on: all of them, or it rejects. */
   read(block: number, count: number, options?: DiskCallOptions): Promise<Uint8Array>;
   /**
@@ -84,6 +86,10 @@ export class OpenDisk implements Disk {
 
   get readOnly(): boolean {
     return this.#medium.readOnly;
+  }
+
+  get commandSize(): number {
+    return Math.max(Math.floor(this.#parts.commandSize / this.blockSize), 1) * this.blockSize;
   }
 
   async read(block: number, count: number, options: DiskCallOptions = {}): Promise<Uint8Array> {
@@ -169,7 +175,7 @@ export class OpenDisk implements Disk {
     try {
       await this.#call(options, async (limits) => {
         const data = prepare();
-        const step = Math.max(this.#parts.commandSize - this.#parts.commandSize % this.blockSize, this.blockSize);
+        const step = this.commandSize;
         for (let at = 0; at < data.length; at += step, block += count) {
           const piece = data.subarray(at, at + step);
           count = piece.length / this.blockSize;

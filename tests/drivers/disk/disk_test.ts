@@ -2,20 +2,11 @@ import assert from "node:assert/strict";
 import { attach } from "../../../mod.ts";
 import { listDisks, openDisk } from "../../../src/drivers/disk/mod.ts";
 import { parseSense } from "../../../src/drivers/disk/sense.ts";
-import { hidDevice, serve } from "../../../src/testing/mod.ts";
+import { hidDevice, serve, VirtualMedium } from "../../../src/testing/mod.ts";
 import { noise } from "../../support/data.ts";
 import { runs } from "../../support/property.ts";
 import { fc } from "../../support/third_party.ts";
-import {
-  attached,
-  opened,
-  READ,
-  START_UNIT,
-  SYNCHRONIZE_CACHE,
-  TEST_UNIT_READY,
-  VirtualMedium,
-  WRITE,
-} from "./fixture.ts";
+import { attached, opened, READ, START_UNIT, SYNCHRONIZE_CACHE, TEST_UNIT_READY, WRITE } from "./fixture.ts";
 import { roundTrips } from "./urb_chain.ts";
 
 for (const blockSize of [512, 4096]) {

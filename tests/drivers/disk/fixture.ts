@@ -1,11 +1,7 @@
 import { attach, type AttachOptions } from "../../../mod.ts";
 import { type DiskOptions, openDisk } from "../../../src/drivers/disk/mod.ts";
-import { diskDevice, type DiskDeviceOptions } from "../../../src/testing/devices/disk/disk_device.ts";
-import { VirtualMedium } from "../../../src/testing/devices/disk/virtual_medium.ts";
-import { serve } from "../../../src/testing/mod.ts";
+import { diskDevice, type DiskDeviceOptions, serve, VirtualMedium } from "../../../src/testing/mod.ts";
 import { tapped } from "../../support/tap.ts";
-
-export { VirtualMedium };
 
 export const [TEST_UNIT_READY, REQUEST_SENSE, INQUIRY, MODE_SENSE, START_UNIT] = [0x00, 0x03, 0x12, 0x1a, 0x1b];
 export const [READ_CAPACITY, READ, WRITE, SYNCHRONIZE_CACHE] = [0x25, 0x28, 0x2a, 0x35];

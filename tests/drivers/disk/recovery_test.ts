@@ -211,6 +211,17 @@ Deno.test("a disk that stalls a read which comes before its command is driven in
   assert.equal(await roundTrips(fixture.device, () => disk.read(0, 1)), 3);
 });
 
+Deno.test("a disk that drops a status read which was queued behind the data is asked again, and later from then on", async () => {
+  await using fixture = await opened();
+  const [input] = fixture.virtual.interfaces[0].endpoints;
+  const { read } = input;
+  input.read = (length, signal) => length === 13 ? (input.read = read, never()) : read(length, signal);
+  fixture.medium.write(8, DATA);
+  assert.deepEqual(await call(fixture, READ), DATA);
+  assert.deepEqual(fixture.recoveries(), []);
+  assert.equal(await roundTrips(fixture.device, () => fixture.disk.read(0, 1)), 2);
+});
+
 Deno.test("an ATAPI disk gets commands of 12 bytes, in the alternate setting that is bulk-only", async () => {
   await using fixture = await opened({
     prepare({ virtual: { interfaces } }) {
