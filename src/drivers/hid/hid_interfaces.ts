@@ -1,4 +1,4 @@
-import type { AlternateDescriptor, Device } from "../../../mod.ts";
+import type { AlternateDescriptor, Device, Setup } from "../../../mod.ts";
 import { checkOptions, invalid, quoted } from "../../support/checks.ts";
 import { hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
@@ -40,21 +40,25 @@ export async function readReportDescriptor(
 ): Promise<ReportDescriptor> {
   const { interface: number, signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
   const setting = findInterface(device, number);
-  const length = reportDescriptorLength(setting);
+  const { setup, length } = reportDescriptorRequest(setting);
+  for (let attempt = 1;; attempt++) {
+    try {
+      const raw = await device.controlIn(setup, length, { signal, timeout });
+      if (raw.length >= toldLength(setting) || attempt === ATTEMPTS) return parseReportDescriptor(raw);
+    } catch (error) {
+      if (!hasStatus(error, "stall", "error") || attempt === ATTEMPTS) throw error;
+    }
+  }
+}
+
+export function reportDescriptorRequest(setting: AlternateDescriptor): { setup: Setup; length: number } {
   const setup = {
     requestType: IN | Recipient.interface,
     request: StandardRequest.getDescriptor,
     value: HidDescriptorType.report << 8,
     index: setting.number,
   };
-  for (let attempt = 1;; attempt++) {
-    try {
-      const raw = await device.controlIn(setup, length || UNTOLD_LENGTH, { signal, timeout });
-      if (raw.length >= length || attempt === ATTEMPTS) return parseReportDescriptor(raw);
-    } catch (error) {
-      if (!hasStatus(error, "stall", "error") || attempt === ATTEMPTS) throw error;
-    }
-  }
+  return { setup, length: toldLength(setting) || UNTOLD_LENGTH };
 }
 
 export function findInterface(device: Device, number?: number): AlternateDescriptor {
@@ -68,7 +72,7 @@ export function findInterface(device: Device, number?: number): AlternateDescrip
 }
 
 /** From the HID descriptor, which old devices put after an endpoint. 0 if there is none. */
-function reportDescriptorLength({ extra, endpoints }: AlternateDescriptor): number {
+function toldLength({ extra, endpoints }: AlternateDescriptor): number {
   const hid = [...extra, ...endpoints.flatMap(({ extra }) => extra)].find(([, type]) => type === HidDescriptorType.hid);
   for (let at = 6; hid && at + 3 <= hid.length; at += 3) {
     if (hid[at] === HidDescriptorType.report) return hid[at + 1] | hid[at + 2] << 8;

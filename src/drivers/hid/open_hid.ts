@@ -83,6 +83,7 @@ const inUse = new WeakSet<AlternateDescriptor>();
  * import assert from "node:assert/strict";
  *
  * await using server = serve([hidDevice()]);
+ * await server.ready;
  * await using device = await attach(server.address, "1-1");
  * await using hid = await openHid(device);
  *
