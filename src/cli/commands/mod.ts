@@ -12,6 +12,8 @@ const LOADERS = new Map<string, () => Promise<Command>>([
   ["write", async () => (await import("./write.ts")).write],
   ["serial", async () => (await import("./serial.ts")).serial],
   ["bridge", async () => (await import("./bridge.ts")).bridge],
+  ["hid", async () => (await import("./hid.ts")).hid],
+  ["disk", async () => (await import("./disk.ts")).disk],
   ["watch", async () => (await import("./watch.ts")).watch],
   ["bench", async () => (await import("./bench.ts")).bench],
   ["serve", async () => (await import("./serve.ts")).serve],

@@ -1,0 +1,31 @@
+// The disk command on a pseudo-terminal, which util-linux's script provides.
+import assert from "node:assert/strict";
+import { serve, VirtualMedium } from "../../src/testing/mod.ts";
+import { never, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
+import { bytes, noise } from "../support/data.ts";
+import { cliCommand, running, scratchFolder } from "../support/processes.ts";
+
+Deno.test("disk asks before it writes, shows the time left, and says so when Ctrl-C cuts it short", async () => {
+  using folder = scratchFolder();
+  const [medium, image] = [new VirtualMedium(), noise(240 << 10)];
+  Deno.writeFileSync(`${folder.path}/image`, image);
+  const { virtual, on } = unrulyDisk({ slots: [medium] });
+  on(WRITE, "command", (wrapper) => wrapper);
+  on(WRITE, "command", never);
+  await using server = serve([virtual]);
+  const line = cliCommand(`disk ${server.address} 1-1 --write ${folder.path}/image`, ["--allow-net", "--allow-read"]);
+  const script = `trap : INT; ${line.flat().map((word) => `'${word}'`).join(" ")}; echo "exit $?."`;
+
+  for (const answer of ["", "yes"]) {
+    assert.deepEqual(medium.read(0, 1), new Uint8Array(512));
+    await using terminal = running(["-qc", script, "/dev/null"], "script");
+    await terminal.expect(/This overwrites USB\/IP Virtual disk \(16.0 MiB, 1-1 on .*\r\nType yes to go ahead: /);
+    await terminal.keyboard.write(bytes(`${answer}\n`));
+    if (answer) {
+      await terminal.expect(/Wrote 120.0 KiB of 240.0 KiB \(50%\), .*\/s, .* left/);
+      await terminal.keyboard.write(bytes("\x03"));
+    }
+    await terminal.expect(answer ? /not complete[^]*exit 130\./ : /Nothing was written[^]*exit 1\./);
+  }
+  assert.deepEqual(medium.read(0, 240), image.subarray(0, 120 << 10));
+});
