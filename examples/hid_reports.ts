@@ -1,15 +1,17 @@
 // Reads the report descriptor of the HID device that echoes, and exchanges reports with it.
 // deno run --allow-net examples/hid_reports.ts SERVER
 import { attach } from "@usbip/client";
+import { openHid } from "@usbip/client/hid";
+import { Buffer } from "node:buffer";
+import process from "node:process";
 
-const GET_REPORT_DESCRIPTOR = { requestType: 0x81, request: 6, value: 0x2200, index: 0 };
+await using device = await attach(process.argv[2] ?? "localhost", { vendorId: 0x1209, productId: 0x0005 });
+await using hid = await openHid(device);
+console.log("descriptor", Buffer.from(hid.descriptor.raw).toString("hex"));
 
-await using device = await attach(Deno.args[0] ?? "localhost", { vendorId: 0x1209, productId: 0x0005 });
-console.log("descriptor", (await device.controlIn(GET_REPORT_DESCRIPTOR, 255)).toHex());
-
-// On an interrupt endpoint, each chunk of a stream is one report.
-const reports = device.readable(0x81).getReader();
+const reports = hid.readable.getReader();
 for (const number of [1, 2, 3]) {
-  await device.write(0x02, new Uint8Array(8).fill(number));
-  console.log("report", (await reports.read()).value?.toHex());
+  await hid.sendReport(0, new Uint8Array(8).fill(number));
+  const { value } = await reports.read();
+  console.log("report", Buffer.from(value!.data).toString("hex"));
 }
