@@ -1,6 +1,7 @@
 // A driver as it would be written for a browser, for a loopback device.
 // deno run --allow-net examples/webusb_driver.ts SERVER
 import { createUSB, type USB } from "@usbip/client/webusb";
+import process from "node:process";
 
 async function echo(usb: USB, text: string): Promise<string> {
   const device = await usb.requestDevice({ filters: [{ vendorId: 0x1209, productId: 0x0002 }] });
@@ -14,4 +15,4 @@ async function echo(usb: USB, text: string): Promise<string> {
 }
 
 // In a browser: echo(navigator.usb, "hello").
-console.log(await echo(createUSB(Deno.args[0] ?? "localhost"), "hello"));
+console.log(await echo(createUSB(process.argv[2] ?? "localhost"), "hello"));

@@ -34,6 +34,7 @@ export class USBConnectionEvent extends Event {
  * import assert from "node:assert/strict";
  *
  * await using server = serve([loopbackDevice()]);
+ * await server.ready;
  * await using usb = createUSB(server.address);
  *
  * const device = await usb.requestDevice({ filters: [{ vendorId: 0x1209 }] });
