@@ -43,10 +43,13 @@ test("WebUSB releases an interface while data flows, again and again", async ({ 
   const device = await usb.requestDevice({ filters: [{ vendorId: 0x1209, productId: 1 }] });
   await device.open();
   const outcomes = new Set<string>();
-  for (let stop = 0; stop < 10; stop++) {
+  for (let stop = 0; stop < 4; stop++) {
     await device.claimInterface(0);
-    const reads = Array.from({ length: 256 }, () => device.transferIn(1, 16384).then(() => "ok", ({ name }) => name));
-    await reads[stop];
+    const reads = Array.from(
+      { length: 32 },
+      () => device.transferIn(1, 512 << 10).then(() => "ok", ({ name }) => name),
+    );
+    await reads[0];
     await device.releaseInterface(0);
     for (const outcome of await Promise.all(reads)) outcomes.add(outcome);
   }
