@@ -42,18 +42,13 @@ test("WebUSB releases an interface while data flows, again and again", async ({ 
   await using usb = createUSB(address, PATIENT);
   const device = await usb.requestDevice({ filters: [{ vendorId: 0x1209, productId: 1 }] });
   await device.open();
-  const outcomes = new Set<string>();
-  for (let stop = 0; stop < 4; stop++) {
+  for (let stop = 0; stop < 10; stop++) {
     await device.claimInterface(0);
-    const reads = Array.from(
-      { length: 32 },
-      () => device.transferIn(1, 512 << 10).then(() => "ok", ({ name }) => name),
-    );
+    const reads = [512, 32 << 20, 512].map((size) => device.transferIn(1, size).then(() => "ok", ({ name }) => name));
     await reads[0];
     await device.releaseInterface(0);
-    for (const outcome of await Promise.all(reads)) outcomes.add(outcome);
+    assert.deepEqual(await Promise.all(reads), ["ok", "AbortError", "AbortError"]);
   }
-  assert.deepEqual([...outcomes], ["ok", "AbortError"]);
 });
 
 test("WebHID describes the keyboard and sets its lights, and the gadget echoes", async ({ address }) => {

@@ -44,7 +44,7 @@ export class OpenState<S extends Session> {
 
   async open(configuration: number, start: (device: Device) => Promise<S>): Promise<void> {
     if (!this.#access.connected) throw domError("NetworkError", `The ${this.#noun} has been disconnected.`);
-    if (this.#opening) {
+    if (this.#opening || this.#closing) {
       throw domError("InvalidStateError", `The ${this.#noun} is ${this.#closing ? "still closing" : "open already"}.`);
     }
     try {

@@ -3,6 +3,7 @@ import { Buffer } from "node:buffer";
 import { hidDevice, serve } from "../../../src/testing/mod.ts";
 import { installHID } from "../../../src/web/hid/mod.ts";
 import { noise } from "../../support/data.ts";
+import { loadLedgerTransport } from "../../support/third_party.ts";
 import { reportDescriptor } from "./fixture.ts";
 
 const [REPORT_SIZE, HEADER_SIZE] = [64, 5];
@@ -35,8 +36,7 @@ function wallet() {
 Deno.test("@ledgerhq/hw-transport-webhid finds its device, exchanges messages, and hears of an unplug", async () => {
   await using server = serve([hidDevice(), wallet()]);
   await using _hid = installHID(server.address, { window: true });
-  // deno-lint-ignore no-import-prefix
-  const Transport = (await import("npm:@ledgerhq/hw-transport-webhid@6.36.0/lib/TransportWebHID")).default.default;
+  const Transport = await loadLedgerTransport();
   assert.equal(await Transport.isSupported(), true);
   const transport = await Transport.create();
   assert.equal(transport.deviceModel.id, "nanoX");

@@ -2,7 +2,7 @@
 // no code, and takes whatever program is loaded into its RAM for esptool's stub.
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import type { ChipSignals, SerialLine } from "../../../src/testing/devices/uart/serial_line.ts";
+import type { ChipSignals, SerialLine } from "../../../src/testing/mod.ts";
 import { bytes } from "../../support/data.ts";
 
 const [END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE] = [0xc0, 0xdb, 0xdc, 0xdd];

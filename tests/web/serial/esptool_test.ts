@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cp210xDevice } from "../../../src/testing/devices/cp210x.ts";
+import { cp210xDevice } from "../../../src/testing/mod.ts";
 import { noise, take, text } from "../../support/data.ts";
 import { loadEsptool } from "../../support/third_party.ts";
 import { EspBoard, md5 } from "./esp_board.ts";

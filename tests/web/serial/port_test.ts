@@ -1,8 +1,6 @@
 import assert from "node:assert/strict";
 import { attach, listDevices } from "../../../mod.ts";
-import { cp210xDevice } from "../../../src/testing/devices/cp210x.ts";
-import { ftdiDevice } from "../../../src/testing/devices/ftdi.ts";
-import { hidDevice, serialDevice, serve } from "../../../src/testing/mod.ts";
+import { cp210xDevice, ftdiDevice, hidDevice, serialDevice, serve } from "../../../src/testing/mod.ts";
 import { createSerial, type SerialPort } from "../../../src/web/serial/mod.ts";
 import { bytes, take, text } from "../../support/data.ts";
 import { tapped } from "../../support/tap.ts";
