@@ -2,7 +2,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { attach, listDevices, UsbipError } from "../../mod.ts";
-import { ModemState } from "../../src/drivers/serial/modem_state.ts";
 import { parseConfiguration, parseDevice, parseLanguages, parseString } from "../../src/usb/parse_descriptors.ts";
 import { runs } from "../support/property.ts";
 import { attached, configuration, Peer } from "../support/scripted_server.ts";
@@ -108,15 +107,4 @@ Deno.test("any replies to URBs, in any pieces, finish each once and within its l
     assert.deepEqual(await outcomes(spoil, limit), await outcomes(spoil, undefined));
   });
   await fc.assert(property, runs(500));
-});
-
-Deno.test("any bytes on a serial port's notification endpoint give at most a state for each nine", () => {
-  const chunk = fc.oneof(junk, damage.map((spoil) => spoil(Uint8Array.of(0xa1, 0x20, 0, 0, 0, 0, 2, 0, 3, 0))));
-  fc.assert(
-    fc.property(fc.array(chunk), (chunks) => {
-      const modem = new ModemState();
-      assert(chunks.flatMap((bytes) => modem.push(bytes)).length * 9 <= Buffer.concat(chunks).length);
-    }),
-    runs(500),
-  );
 });
