@@ -5,6 +5,7 @@ export class VirtualClock {
   now = 1000;
   readonly #timers = new Map<object, { at: number; callback: () => void }>();
   readonly #real = { setTimeout, clearTimeout };
+  readonly #realNow = performance.now.bind(performance);
 
   constructor() {
     performance.now = () => this.now;
@@ -45,7 +46,7 @@ export class VirtualClock {
   /** Throws if a timer was left, as the leak sanitizer would. */
   [Symbol.dispose](): void {
     Object.assign(globalThis, this.#real);
-    Reflect.deleteProperty(performance, "now");
+    performance.now = this.#realNow;
     if (this.#timers.size > 0) throw new Error(`${this.#timers.size} timers were left running.`);
   }
 }
