@@ -1,21 +1,29 @@
 // Descriptors under their names in the USB specification, in the manner of `lsusb -v`.
-import type { Device } from "../device/device.ts";
-import { hex, hexBytes } from "../support/text.ts";
-import { className } from "../usb/class_names.ts";
+import type { Device } from "../../device/device.ts";
+import { hex } from "../../support/text.ts";
+import { className } from "../../usb/class_names.ts";
 import type {
   AlternateDescriptor,
   AssociationDescriptor,
   CompanionDescriptor,
   ConfigurationDescriptor,
   EndpointDescriptor,
-} from "../usb/descriptors.ts";
-import type { UsbIds } from "./usb_ids.ts";
+} from "../../usb/descriptors.ts";
+import { HID_CLASS } from "../../usb/hid.ts";
+import { counted } from "../format.ts";
+import type { UsbIds } from "../usb_ids.ts";
+import { classDescriptor } from "./class_descriptors.ts";
+import { bcd, branch, byte, field, stringField, unparsed } from "./layout.ts";
+import type { Reports } from "./read_reports.ts";
+import { reportItems } from "./report_items.ts";
 
 export class DescriptorTree {
   readonly #strings: ReadonlyMap<number, string>;
+  readonly #reports: Reports;
   readonly #ids: UsbIds;
 
-  constructor(strings: ReadonlyMap<number, string>, ids: UsbIds) {
+  constructor(strings: ReadonlyMap<number, string>, reports: Reports, ids: UsbIds) {
+    this.#reports = reports;
     this.#strings = strings;
     this.#ids = ids;
   }
@@ -63,15 +71,28 @@ export class DescriptorTree {
   }
 
   #setting(entry: AlternateDescriptor): string[] {
+    const decoded = (extra: Uint8Array): string[] => classDescriptor(extra, entry.interfaceClass, this.#strings);
     return branch("Interface Descriptor", [
       field("bInterfaceNumber", entry.number),
       field("bAlternateSetting", entry.alternate),
       field("bNumEndpoints", entry.endpointCount),
       ...this.#classes("bInterface", entry.interfaceClass, entry.interfaceSubclass, entry.interfaceProtocol),
       this.#string("iInterface", entry.nameIndex),
-      ...entry.extra.map(unparsed),
-      ...entry.endpoints.flatMap(endpoint),
+      ...entry.extra.flatMap(decoded),
+      ...this.#report(entry),
+      ...entry.endpoints.flatMap((each) => endpoint(each, each.extra.flatMap(decoded))),
     ]);
+  }
+
+  #report(entry: AlternateDescriptor): string[] {
+    if (entry.interfaceClass !== HID_CLASS) return [];
+    const report = this.#reports.get(entry);
+    if (report) return branch(`Report Descriptor (${counted(report.length, "byte")})`, reportItems(report));
+    return [
+      `Report Descriptor: ${
+        this.#reports.has(entry) ? "(unreadable)" : "(not read, since this setting is not in use)"
+      }`,
+    ];
   }
 
   #classes(prefix: string, ...codes: [number, number, number]): string[] {
@@ -80,11 +101,11 @@ export class DescriptorTree {
   }
 
   #string(name: string, index: number): string {
-    return field(name, index, index === 0 ? "" : this.#strings.get(index) ?? "(unreadable)");
+    return stringField(name, index, this.#strings);
   }
 }
 
-function endpoint(entry: EndpointDescriptor): string[] {
+function endpoint(entry: EndpointDescriptor, extra: string[]): string[] {
   const { address, maxPacketSize, transactions, companion } = entry;
   return branch("Endpoint Descriptor", [
     field("bEndpointAddress", byte(address), `EP ${address & 0x0f} ${entry.direction.toUpperCase()}`),
@@ -92,7 +113,7 @@ function endpoint(entry: EndpointDescriptor): string[] {
     field("wMaxPacketSize", maxPacketSize, transactions > 1 ? `${transactions} in each microframe` : ""),
     field("bInterval", entry.interval),
     ...companion ? superSpeed(companion) : [],
-    ...entry.extra.map(unparsed),
+    ...extra,
   ]);
 }
 
@@ -102,24 +123,4 @@ function superSpeed({ maxBurst, attributes, bytesPerInterval }: CompanionDescrip
     field("bmAttributes", byte(attributes)),
     field("wBytesPerInterval", bytesPerInterval),
   ]);
-}
-
-function branch(title: string, lines: string[]): string[] {
-  return [`${title}:`, ...lines.map((line) => `  ${line}`)];
-}
-
-function field(name: string, value: number | string, meaning = ""): string {
-  return `${name.padEnd(20)}${String(value).padStart(6)} ${meaning}`.trimEnd();
-}
-
-function unparsed(entry: Uint8Array): string {
-  return `Descriptor ${byte(entry[1])}: ${hexBytes(entry)}`;
-}
-
-function byte(value: number): string {
-  return `0x${hex(value, 2)}`;
-}
-
-function bcd(value: number): string {
-  return `${hex(value >> 8, 1)}.${hex(value & 0xff, 2)}`;
 }
