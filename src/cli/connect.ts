@@ -13,7 +13,7 @@ import { waitNotice } from "./notice.ts";
 import { note } from "./output.ts";
 import { idsMeantBy, parseDevice } from "./parse_device.ts";
 import { readText } from "./read_text.ts";
-import { parseDuration, parseNumber, tidied } from "./values.ts";
+import { parseDuration, parseNumber, tidied, withoutFileMarks } from "./values.ts";
 
 const WAIT_INTERVAL = 250;
 /** Commands run for long, and must notice a server that has died without a word. */
@@ -161,12 +161,13 @@ export function selectorOf(call: Call): Selector {
   const selector = parseDevice(call.operands[1]);
   if (!call.has("serial-number")) return selector;
   if (typeof selector === "string") throw invalid("--serial-number goes with VID:PID, not with a bus id.");
-  return { ...selector, serialNumber: call.get("serial-number") };
+  return { ...selector, serialNumber: withoutFileMarks(call.get("serial-number")!) };
 }
 
 function readPem(name: string, path: string): string {
   const text = readText(name, path);
   if (text.includes("-----BEGIN ")) return text;
+  if (text.trim() === "") throw invalid(`${name} ${path} is empty.`);
   throw invalid(
     `${name} ${path} is not PEM text. If it is DER, convert it: openssl ${
       name === "--key" ? "pkey" : "x509"

@@ -8,12 +8,11 @@ import type { Call, Options } from "./command.ts";
 import { parseNumber, parseSize } from "./values.ts";
 
 const DEFAULT_SIZE = 16 << 10;
-const DEFAULT_DEPTH = 8;
 
 export const SIZE_OPTION: Options = {
   size: { value: "SIZE", help: "Bytes in each transfer (16K; one packet on an interrupt endpoint)" },
 };
-export const DEPTH_OPTION: Options = { depth: { value: "N", help: `Transfers in flight (${DEFAULT_DEPTH})` } };
+export const DEPTH_OPTION: Options = { depth: { value: "N", help: "Transfers in flight (as many as fill the link)" } };
 
 /** Finds a bulk or interrupt endpoint, and selects the alternate setting that has it. */
 export async function activate(device: Device, address: number): Promise<EndpointDescriptor> {
@@ -46,8 +45,8 @@ export function parseDepth(name: string, text: string): number {
   return parseNumber(name, text, 1, MAX_PENDING_URBS);
 }
 
-export function depthOf(call: Call): number {
-  return call.get("depth", parseDepth) ?? DEFAULT_DEPTH;
+export function depthOf(call: Call): number | undefined {
+  return call.get("depth", parseDepth);
 }
 
 /** A read of part of a packet would be babble. */

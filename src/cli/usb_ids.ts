@@ -49,7 +49,7 @@ export class UsbIds {
       const entry = RegExp(`^\\n\\t*${key} +(.*)((?:\\n(?:\\t{${depth + 1}}|#).*)*)`);
       const [, name, children = ""] = entry.exec(start < 0 ? "" : scope.slice(start)) ?? [];
       scope = children;
-      return name;
+      return name?.trimEnd();
     });
   }
 }

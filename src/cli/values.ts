@@ -17,12 +17,18 @@ const MILLISECONDS: [RegExp, number][] = [
 const MIN_BARE_MILLISECONDS = 20;
 const MAX_DURATION = 2 ** 31 - 1;
 
+/** Drops what `"$(cat file)"` keeps of a file from Windows: its byte-order mark, garbled if UTF-16, and a carriage return. */
+export function withoutFileMarks(text: string): string {
+  return text.replace(/^(?:\ufeff|\ufffd{2})|[\r\n]+$/g, "");
+}
+
 /** Undoes what copying from a document does: wide forms, odd spaces, unseen marks and typographic dashes. */
 export function tidied(text: string): string {
-  return text.normalize("NFKC").replace(/[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]/g, "").replace(
-    /[\u2010-\u2015\u2212]/g,
-    "-",
-  ).trim();
+  return withoutFileMarks(text).normalize("NFKC").replace(/[\u00ad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]/g, "")
+    .replace(
+      /[\u2010-\u2015\u2212]/g,
+      "-",
+    ).trim();
 }
 
 function plain(text: string): string {

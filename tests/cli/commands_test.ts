@@ -172,6 +172,9 @@ Deno.test("serve exports the virtual devices until it is stopped", async () => {
   const { address } = JSON.parse(await server.expect(/\n/));
   assert.deepEqual((await listDevices(address)).map(({ productId }) => productId), [1, 2, 3, 5]);
   assert.equal((await server.exit("SIGTERM")).code, 143);
+  await using all = running("serve --port 0 --json --all");
+  const { devices } = JSON.parse(await all.expect(/\n/));
+  assert.deepEqual(devices.map(({ productId }) => productId), [1, 2, 3, 5, 4, 0x6001, 0xea60, 0x7523, 0x2303]);
 });
 
 Deno.test("Ctrl-C and a closed pipe end a read, and Ctrl-C a write that waits for input", async () => {

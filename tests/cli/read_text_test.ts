@@ -6,7 +6,7 @@ import { UsbIds } from "../../src/cli/usb_ids.ts";
 const IDS = "# List\n0aec  Müller Geräte\n\t3050  Lecteur à cartes\n";
 
 Deno.test("usb.ids gives the same names in every encoding, and with any line ends", () => {
-  for (const text of [IDS, IDS.replaceAll("\n", "\r\n"), IDS.replaceAll("\n", "\r"), IDS.slice(7)]) {
+  for (const text of [IDS, IDS.replaceAll("\n", " \r\n"), IDS.replaceAll("\n", "\r"), IDS.slice(7)]) {
     const [wide, marked] = [text, `\ufeff${text}`].map((text) => Buffer.from(text, "utf16le"));
     const swapped = [wide, marked].map((bytes) => Buffer.from(bytes).swap16());
     const narrow = [Buffer.from(text), Buffer.from(`\ufeff${text}`), Buffer.from(text, "latin1")];

@@ -12,7 +12,7 @@ function refuses(parse: (text: string) => unknown, message: RegExp, ...texts: st
 
 Deno.test("a device is a bus id or VID:PID, however it is typed", () => {
   accepts(parseDevice, { vendorId: 0x46f4, productId: 2 }, "46f4:0002", "0X46F4:0x2", " 46F4 : 2 ", "４６ｆ４：２");
-  accepts(parseDevice, "1-1.4", "1-1.4", "1\u20131.4", "\ufeff1-1.4\u00a0");
+  accepts(parseDevice, "1-1.4", "1-1.4", "1\u20131.4", "\ufeff1-1.4\u00a0", "\ufffd\ufffd1-1.4\r");
   refuses(parseDevice, /VID:PID/, "12345:1", "1209:", "g:1");
 });
 

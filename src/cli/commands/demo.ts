@@ -69,8 +69,11 @@ async function queueAndKill(call: Call, device: Device, endpoint: EndpointDescri
   const urbs = Array.from({ length: READS }, () => anchor.submit(device, request));
   await say(call, "Queue", `Anchored ${counted(anchor.size, "read")} on ${endpointName(endpoint.address)}.`);
 
-  await anchor.waitEmpty(IDLE_TIME);
-  await say(call, "Wait", `${anchor.size} were still pending after up to ${IDLE_TIME} ms.`);
+  // The kill is safe at any moment. This only lets the tour show what the device has to say.
+  for (let before = Infinity; !anchor.empty && anchor.size < before; await anchor.waitEmpty(IDLE_TIME)) {
+    before = anchor.size;
+  }
+  await say(call, "Wait", `${anchor.size} were still pending once the endpoint had been idle or emptied.`);
   const start = performance.now();
   await anchor.kill();
   const time = (performance.now() - start).toFixed(1);

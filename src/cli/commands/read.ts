@@ -1,4 +1,5 @@
 import type { Device } from "../../device/device.ts";
+import { StreamDepth } from "../../device/stream_depth.ts";
 import { TransferError } from "../../support/errors.ts";
 import { Queue } from "../../support/queue.ts";
 import { endpointName } from "../../support/text.ts";
@@ -63,11 +64,12 @@ A transfer arrives when it is full or ends in a short packet: lower --size to se
 async function* readAhead(
   device: Device,
   endpoint: EndpointDescriptor,
-  { total, depth, size }: { total: number; depth: number; size: number },
+  { total, size, ...given }: { total: number; depth: number | undefined; size: number },
 ): AsyncGenerator<Uint8Array, undefined> {
   const reads = new Queue<{ length: number; outcome: Promise<Uint8Array | Error> }>();
+  const depth = new StreamDepth(device, given.depth);
   for (let unasked = total;;) {
-    while (reads.size < depth && unasked > 0) {
+    while (unasked > 0 && depth.allows(reads.size + 1, (reads.size + 1) * size)) {
       const length = Math.min(size, inWholePackets(unasked, endpoint));
       reads.push({ length, outcome: device.read(endpoint.address, length).catch((error) => error) });
       unasked -= length;
@@ -78,5 +80,6 @@ async function* readAhead(
     if (result instanceof Error) throw result;
     unasked += length - result.length;
     if (result.length > 0) yield result;
+    depth.count(result.length === length);
   }
 }

@@ -4,7 +4,7 @@ import { DEFAULT_PORT } from "../../transport/server.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { asLocalFailure } from "../exit.ts";
 import { note } from "../output.ts";
-import { parseNumber } from "../values.ts";
+import { parseNumber, tidied } from "../values.ts";
 import { serveVirtualDevices } from "../virtual_devices.ts";
 
 export const serve: Command = {
@@ -15,19 +15,25 @@ export const serve: Command = {
   options: {
     port: { value: "PORT", help: `The port, or 0 for a free one (${DEFAULT_PORT})` },
     host: { value: "ADDRESS", help: "The address (127.0.0.1). Whoever can reach it can use the devices" },
+    all: { help: "Add a disk and four serial adapters, at 1-5 to 1-9" },
     ...JSON_OPTION,
   },
-  examples: ["", "--port 0 --json"],
+  examples: ["", "--all --port 0 --json"],
 
   async run(call) {
     const port = call.get("port", (name, text) => parseNumber(name, text, 0, 0xffff)) ?? DEFAULT_PORT;
-    const { server, devices } = await serveVirtualDevices({ port, hostname: call.get("host") }).catch(asLocalFailure);
+    const { server, devices } = await serveVirtualDevices({
+      port,
+      hostname: call.get("host", (_, text) => tidied(text)),
+      all: call.has("all"),
+    }).catch(asLocalFailure);
     try {
       if (call.has("json")) await call.output.json({ address: server.address, devices }, 0);
       else {
         note(`Serving on ${server.address}. Ctrl-C stops.`);
         const rows = devices.map((device) => [device.busId, usbId(device), device.description]);
         await call.output.table([["BUS ID", "VID:PID", "DEVICE"], ...rows]);
+        if (!call.has("all") && call.output.isTerminal) note("With --all, there are a disk and serial adapters too.");
       }
       await pause(Infinity, call.signal);
     } finally {

@@ -1,4 +1,5 @@
 import type { Device } from "../../device/device.ts";
+import { StreamDepth } from "../../device/stream_depth.ts";
 import { NO_BYTES } from "../../support/bytes.ts";
 import { invalid } from "../../support/checks.ts";
 import { TransferError, UsbipError } from "../../support/errors.ts";
@@ -34,7 +35,7 @@ bytes, so that how a pipe cuts it up makes no short packets. The device may leav
     const given = call.operands.slice(3);
     if (given.length === 0 && inputIsTerminal()) throw invalid("Give DATA as hexadecimal bytes, or pipe it in.");
     const typed = given.length === 0 || namesInput(given) ? undefined : parseBytes("DATA", given.join(" "));
-    const [sizeFor, depth, timeout] = [sizeOf(call), depthOf(call), timeoutOf(call)];
+    const [sizeFor, givenDepth, timeout] = [sizeOf(call), depthOf(call), timeoutOf(call)];
 
     return withDevice(call, async (device) => {
       const endpoint = await activate(device, address);
@@ -45,11 +46,14 @@ bytes, so that how a pipe cuts it up makes no short packets. The device may leav
         within(call, sender.settleOldest(), timeout, `${endpointName(address)} took no more data`);
 
       let total = 0;
-      const size = sizeFor(endpoint);
+      const [size, depth] = [sizeFor(endpoint), new StreamDepth(device, givenDepth)];
       for (let data; (data = typed?.subarray(total, total + size) ?? await readInput(size, stopped)).length > 0;) {
         sender.send(data);
         total += data.length;
-        while (sender.unsettled >= depth) await settle();
+        while (!depth.allows(sender.unsettled + 1, (sender.unsettled + 1) * size)) {
+          await settle();
+          depth.count(true);
+        }
       }
       const needsEmptyPacket = call.has("zero-packet") ? total % endpoint.maxPacketSize === 0 : typed?.length === 0;
       if (needsEmptyPacket) sender.send(NO_BYTES);

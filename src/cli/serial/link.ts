@@ -5,6 +5,7 @@ import type { SerialPort } from "../../drivers/serial/serial_port.ts";
 import type { SerialInputSignals } from "../../drivers/serial/signals.ts";
 import { hasStatus } from "../../support/errors.ts";
 import { abortable, pause } from "../../support/timers.ts";
+import { forCommandLine } from "../advice.ts";
 import type { Call } from "../command.ts";
 import { captureOf, selectorOf, serverOf, waits, withDevice } from "../connect.ts";
 import { isDueToLeaving } from "../leaving.ts";
@@ -62,7 +63,7 @@ export class Link {
     const target = { server: serverOf(this.#call), selector: selectorOf(this.#call) };
     const file = await captureOf(this.#call);
     await using capture = file && new JoinedCapture(file);
-    using errors = new LineErrorLog((text) => user.say(text));
+    using errors = new LineErrorLog((text) => user.say(forCommandLine(text)));
     // Work that ends while the device is away must end the wait for it.
     const ended = new AbortController();
     const call = { ...this.#call, signal: AbortSignal.any([this.#call.signal, ended.signal]) };
