@@ -27,6 +27,8 @@ export class KnownDevices<Entry extends AsyncDisposable> {
   readonly #byBusId = new Map<string, KnownDevice<Entry>>();
   /** Those that came after the first list, and have had no connect event. */
   readonly #arrivals = new Set<KnownDevice<Entry>>();
+  /** Those that we met in another's place. A first look waits for one, since it is our own import that left it busy. */
+  readonly #successors = new WeakSet<KnownDevice<Entry>>();
   #listedBefore = false;
 
   constructor(links: KnownDevicesLinks<Entry>) {
@@ -128,16 +130,14 @@ export class KnownDevices<Entry extends AsyncDisposable> {
   async #look(known: KnownDevice<Entry>, since: number): Promise<KnownDevice<Entry>> {
     if (known.seen && known.identifiedAt >= since) return known;
     try {
-      await known.look(0);
+      await known.look(this.#successors.delete(known) ? this.#links.options.busyTimeout : 0);
     } catch (error) {
       asRefusal(error);
       // Another client may have it. What was seen before still stands, and `open` checks it.
       if (known.seen && known.connected) return known;
       const successor = this.#byBusId.get(known.record.busId);
       if (!successor || successor === known) throw error;
-      // It is worth waiting for, since it is our own look that keeps it busy.
-      await successor.look(this.#links.options.busyTimeout);
-      return successor;
+      return await this.#look(successor, since);
     }
     return known;
   }
@@ -150,11 +150,12 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     return connected ? this.#inScope(seen).filter((entry) => !forgotten.has(entry)) : [];
   }
 
-  #add(record: ExportedDevice): void {
+  #add(record: ExportedDevice): KnownDevice<Entry> {
     const onGone = (replaced: boolean): void => this.#remove(known, replaced);
     const known: KnownDevice<Entry> = new KnownDevice(record, { ...this.#links, onGone });
     this.#byBusId.set(record.busId, known);
     if (this.#listedBefore) this.#arrivals.add(known);
+    return known;
   }
 
   #remove(known: KnownDevice<Entry>, replaced: boolean): void {
@@ -166,7 +167,7 @@ export class KnownDevices<Entry extends AsyncDisposable> {
       // The unit that was here may now be where another of its kind was.
       const alike = this.#devices.filter((other) => usbId(other.record) === usbId(record));
       for (const other of alike) other.identifiedAt = -Infinity;
-      this.#add(record);
+      this.#successors.add(this.#add(record));
     }
     const profile = profileFromRecord(record);
     const seen = known.seen ?? { profile, entries: api.describeUnseen?.(profile, known) ?? [] };

@@ -78,6 +78,18 @@ Deno.test("a driver that awaits one report at a time misses none of a burst", as
   await sending;
 });
 
+Deno.test("reports come again after more failed reads than the driver puts up with", async () => {
+  const virtual = hidDevice();
+  const [input] = virtual.interfaces[0].endpoints;
+  let failures = 9;
+  const { read } = input;
+  input.read = (length, signal) => failures-- > 0 ? Promise.reject(new Stall()) : read!(length, signal);
+  await using fixture = await found(virtual);
+  const { device } = fixture;
+  await device.open();
+  assert.deepEqual((await Promise.all([nextReport(device), device.sendReport(0, THREE)]))[0], [0, ...THREE]);
+});
+
 Deno.test("a feature report comes back with its id first, if the interface uses ids", async () => {
   for (const id of [0, 2]) {
     await using fixture = await found(hidDevice({ reportDescriptor: reportDescriptor(1, 3, [id]) }));

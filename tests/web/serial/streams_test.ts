@@ -1,9 +1,14 @@
 import assert from "node:assert/strict";
-import { serialDevice, Stall } from "../../../src/testing/mod.ts";
+import { pause } from "../../../src/support/timers.ts";
+import { cp210xDevice, serialDevice, serve, Stall } from "../../../src/testing/mod.ts";
+import { createSerial } from "../../../src/web/serial/mod.ts";
 import { bytes, noise, take, text } from "../../support/data.ts";
+import { tapped } from "../../support/tap.ts";
 import { isPending, until } from "../../support/waiting.ts";
 import { rejectsAs } from "../support.ts";
 import { opened, stuckBoard, USUAL } from "./fixture.ts";
+
+const CP210X_PURGE = 0x12;
 
 Deno.test("the streams are null unless the port is open, and stay the same while they last", async () => {
   await using fixture = await opened();
@@ -77,6 +82,20 @@ Deno.test("cancelling discards what has been received, and a fresh stream reads 
   assert.equal(text(await take(port.readable!, 5)), "fresh");
 });
 
+Deno.test("cancelling and aborting empty the chip's buffers too", async () => {
+  const device = cp210xDevice();
+  const purges: number[] = [];
+  const control: typeof device.control = (request, signal) => {
+    if (request.request === CP210X_PURGE) purges.push(request.value);
+    return device.control!(request, signal);
+  };
+  await using fixture = await opened({ ...device, control });
+  purges.length = 0;
+  await fixture.port.readable!.cancel();
+  await fixture.port.writable!.abort();
+  assert.deepEqual(purges, [0x0a, 0x05]);
+});
+
 for (
   const [fault, name] of [
     ["break", "BreakError"],
@@ -132,10 +151,13 @@ Deno.test("aborting ends a stuck write with the reason, discards it, and spares 
   const writer = port.writable!.getWriter();
   const next = assert.rejects(writer.write(noise(5000)), /enough/).then(() => {
     flow();
-    return ReadableStream.from([Uint8Array.of(7)]).pipeTo(port.writable!);
+    const stream = port.writable!;
+    return stream.getWriter().write(Uint8Array.of(7)).then(() => stream);
   });
   await reached;
-  await Promise.all([writer.abort(new Error("enough")), next]);
+  await writer.abort(new Error("enough"));
+  assert.equal(await next, port.writable);
+  await until(() => received.length > 0, "the next write");
   assert.deepEqual(received, [7]);
 });
 
@@ -196,12 +218,18 @@ Deno.test("an unplug ends the usual read loop with one NetworkError, after the l
   await rejectsAs("NetworkError", port.open(USUAL));
 });
 
-Deno.test("an unplug fails a stuck write with a NetworkError", async () => {
+Deno.test("an unplug fails a stuck write with a NetworkError, though the connection ends only later", async () => {
   const { device, reached } = stuckBoard();
-  await using fixture = await opened(device);
-  const failing = rejectsAs("NetworkError", fixture.port.writable!.getWriter().write(noise(5000)));
+  await using server = serve([device]);
+  await using serial = createSerial(async (options) => {
+    const transport = await tapped(server.address).server(options);
+    return { ...transport, read: async (buffer) => await transport.read(buffer) ?? await pause(20).then(() => null) };
+  });
+  const port = await serial.requestPort();
+  await port.open(USUAL);
+  const failing = rejectsAs("NetworkError", port.writable!.getWriter().write(noise(5000)));
   await reached;
-  await Promise.all([failing, fixture.server.unplug("1-1")]);
+  await Promise.all([failing, server.unplug("1-1")]);
 });
 
 Deno.test("closing the Serial ends a read that is under way, with a default or a BYOB reader", async () => {

@@ -87,6 +87,18 @@ Deno.test("a device is looked at once, and not at all if its ids rule it out", a
   assert.deepEqual(await importsAfterTwice(() => usb.getDevices()), ["1-3", "1-1"]);
 });
 
+Deno.test("a look lets go of its device before the next list, which would otherwise lack it", async () => {
+  await using server = serve([loopbackDevice()]);
+  const steps: string[] = [];
+  await using usb = createUSB(async (options) => {
+    steps.push("connect");
+    const transport = await tapped(server.address).server(options);
+    return { ...transport, close: () => (steps.push("close"), transport.close()) };
+  });
+  await Promise.all([usb.getDevices(), usb.getDevices()]);
+  assert.deepEqual(steps.slice(0, 5), ["connect", "close", "connect", "close", "connect"]);
+});
+
 Deno.test("a forgotten device is left out until it is requested again", async () => {
   await using fixture = await found();
   const { usb, device } = fixture;
