@@ -159,3 +159,11 @@ Deno.test("a notification counts though its request type is wrong, and other kin
   await until(() => reported.length > 0, "the state");
   assert.deepEqual(reported.map(({ ringIndicator }) => ringIndicator), [true]);
 });
+
+Deno.test("a device that is known to start halted has its halts cleared", async () => {
+  await using fixture = await attached(serialDevice({ vendorId: 0x2912, productId: 0x0001 }));
+  await fixture.device.controlOut({ requestType: 2, request: 3, value: 0, index: 0x02 });
+  await using port = await openSerial(fixture.device, BAUD);
+  await ReadableStream.from([bytes("hi")]).pipeTo(port.writable);
+  assert.equal(text(await take(port.readable, 2)), "hi");
+});

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
+import { attach } from "../../../mod.ts";
 import { findSerialPorts, LineError, openSerial } from "../../../src/drivers/serial/mod.ts";
 import { serialDevice, Stall } from "../../../src/testing/mod.ts";
-import { bytes, fence, noise, take, text } from "../../support/data.ts";
+import { bytes, failedAs, fence, noise, take, text } from "../../support/data.ts";
 import { isPending, until } from "../../support/waiting.ts";
 import { attached, BAUD, CHIPS, FAMILIES, intercepting, opened } from "./fixture.ts";
 
@@ -331,4 +332,48 @@ Deno.test("a CP2102 clone, which takes the request for events and sends none, ke
   const data = Uint8Array.of(0xec, 0, 0xec, 2, 4, 1);
   await fixture.port.writable.getWriter().write(data);
   assert.deepEqual(await take(fixture.port.readable, 1), data);
+});
+
+Deno.test("variants that differ only in their divisors get their own", async () => {
+  const limited = intercepting(CHIPS.CH340(), ({ value }, pass) => value === 5 ? Promise.reject(new Stall()) : pass());
+  const saysItIsA = { ...CHIPS.FT232B(), deviceVersion: 0x0200 };
+  for (
+    const [virtual, baudRate, made] of [
+      [CHIPS.CH340(), 14_600, 14_563],
+      [limited, 14_600, 14_706],
+      [saysItIsA, 183_206, 181_818],
+      [{ ...CHIPS.FT232B(), deviceVersion: 0x0200, serialNumber: undefined }, 183_206, 183_206],
+    ]
+  ) {
+    await using fixture = await opened(virtual, { baudRate });
+    assert.equal(fixture.line.settings.baudRate, made);
+  }
+});
+
+Deno.test("flow control that the last user left on is turned off, and a closed CP210x is disabled", async () => {
+  for (const name of FAMILIES) {
+    await using fixture = await attached(CHIPS[name]());
+    await openSerial(fixture.device, { ...BAUD, flowControl: "hardware" });
+    await fixture.device.close();
+    await using device = await attach(fixture.server.address, "1-1", { wait: true });
+    const port = await openSerial(device, BAUD);
+    assert.equal(fixture.virtual.lines[0].settings.flowControl, "none", name);
+    await port.close();
+    if (name === "CP2102") await assert.rejects(device.write(1, bytes("x"), { timeout: 10 }), failedAs("timeout"));
+  }
+});
+
+Deno.test("after a coding that failed halfway, the old one is sent again", async () => {
+  const refusing = ({ request, value }, pass) =>
+    request === 3 && value >> 8 === 5 ? Promise.reject(new Stall()) : pass();
+  await using fixture = await opened(intercepting(CHIPS.CP2102(), refusing));
+  await assert.rejects(fixture.port.setLineCoding({ baudRate: 1200, dataBits: 5 }), failedAs("stall"));
+  await fixture.port.setLineCoding(BAUD);
+  assert.equal(fixture.line.settings.baudRate, BAUD.baudRate);
+});
+
+Deno.test("an empty answer is not taken for the input lines", async () => {
+  const empty = ({ value }, pass) => value === 0x0706 ? new Uint8Array() : pass();
+  await using fixture = await opened(intercepting(CHIPS.CH340(), empty));
+  await assert.rejects(fixture.port.getSignals(), { code: "protocol", message: /empty answer to request 0x95/ });
 });

@@ -30,7 +30,7 @@ export const FAMILIES = ["FT232R", "CP2102", "CH340", "PL2303HX", "PL2303GC"];
 export async function attached(virtual: VirtualDevice) {
   const server = serve([virtual]);
   const device = await attach(server.address, "1-1");
-  return { server, device, [Symbol.asyncDispose]: () => device.close().then(() => server.close()) };
+  return { virtual, server, device, [Symbol.asyncDispose]: () => device.close().then(() => server.close()) };
 }
 
 export async function opened(virtual: VirtualDevice, options: Partial<SerialOptions> = {}) {

@@ -5,6 +5,7 @@ import { openSerial } from "../../../src/drivers/serial/mod.ts";
 import { serialDevice, Stall } from "../../../src/testing/mod.ts";
 import { bytes, failedAs, fence, noise, take, text } from "../../support/data.ts";
 import { configuration, endpoint, Peer } from "../../support/scripted_server.ts";
+import { VirtualClock } from "../../support/virtual_clock.ts";
 import { isPending, until } from "../../support/waiting.ts";
 import { acm, attached, BAUD, CHIPS, composite, intercepting, opened } from "./fixture.ts";
 
@@ -216,4 +217,36 @@ Deno.test("a purge ends beside a writer that never does", async () => {
   await fixture.port.purge("output");
   stop.abort();
   await piping;
+});
+
+Deno.test("what is written during a purge goes after the chip has been purged", async () => {
+  const events: string[] = [];
+  const virtual = CHIPS.CP2102({ board: () => ({ onData: () => events.push("data") }) });
+  await using fixture = await opened(
+    intercepting(virtual, ({ request }, pass) => (request === 0x12 && events.push("purge"), pass())),
+  );
+  await Promise.all([fixture.port.purge("output"), fixture.port.writable.getWriter().write(bytes("x"))]);
+  await fixture.port.drain();
+  assert.deepEqual(events, ["purge", "data"]);
+});
+
+Deno.test("a long chunk may be reused as soon as its write resolves", async () => {
+  await using fixture = await opened(CHIPS.CH340(), { baudRate: 3e6 });
+  const chunk = noise(40_000);
+  await fixture.port.writable.getWriter().write(chunk);
+  chunk.fill(0);
+  assert.deepEqual(await take(fixture.port.readable, chunk.length), noise(40_000));
+});
+
+Deno.test("a failing endpoint is tried at growing intervals, and getSignals then says that it has failed", async () => {
+  const virtual = serialDevice();
+  const tries: number[] = [];
+  virtual.interfaces[0].endpoints[0].read = () => (tries.push(performance.now()), Promise.reject(new Stall()));
+  using clock = new VirtualClock();
+  await using fixture = await opened(virtual);
+  let failure;
+  while (!failure) await clock.advance(5).then(() => fixture.port.getSignals()).catch((error) => failure = error);
+  failedAs("stall")(failure);
+  assert.equal(tries.length, 6);
+  assert(tries[5] - tries[0] >= 600);
 });
