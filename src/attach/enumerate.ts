@@ -57,7 +57,7 @@ export async function enumerate(connection: Connection, info: ExportedDevice, ex
     const total = totalLength(bytes[i]);
     if (total <= bytes[i].length) return;
     const { data } = await readDescriptor(read, setup, total);
-    if (data.length > bytes[i].length) bytes[i] = data;
+    if (data.length > bytes[i].length && data[1] === DescriptorType.configuration) bytes[i] = data;
   });
 
   let serialNumber: string | undefined;
@@ -84,6 +84,8 @@ export async function enumerate(connection: Connection, info: ExportedDevice, ex
       configurations.push(configuration);
     }
   }
+  // A device may contradict its own header.
+  if (!configurations.some(({ value }) => value === selected)) selected = undefined;
   return { descriptor, configurations, selected, serialNumber, takesRequestsTogether: together };
 }
 

@@ -85,7 +85,13 @@ export class Finder {
       let device: Device | undefined;
       try {
         device = await importDevice(this.#server, entry.busId, options, isSurely);
-        if (hasIds(device.descriptor) && await this.#hasSerialNumber(device, filter, signal)) matches.push(device);
+        if (!hasIds(device.descriptor)) {
+          const reason = `${entry.busId} is listed as ${usbId(entry)}, but its descriptor has ${
+            usbId(device.descriptor)
+          }.`;
+          throw new UnlistedError("not-found", `${reason} Name it by its bus id, if it is the one.`);
+        }
+        if (await this.#hasSerialNumber(device, filter, signal)) matches.push(device);
         else await device.close();
       } catch (error) {
         await device?.close();

@@ -19,7 +19,7 @@ export interface ImportOptions extends Pick<ConnectionOptions, "cancelTimeout" |
   readonly maxTransferSize: number;
   /** As for `attach`. The device may come with it selected, and otherwise comes with none. */
   readonly configuration: number | false | undefined;
-  /** Whether to take the server's word that this configuration is active, and not select it. */
+  /** Whether to take the record's word on which configuration is active, and not select that one again. */
   readonly keepsConfiguration: boolean;
   readonly readsSerialNumber: boolean | undefined;
   observerFor(info: ExportedDevice): TransferObserver | undefined;
@@ -48,19 +48,16 @@ export async function importDevice(
     quietTime,
   });
 
-  let kept: number | undefined;
-  function choose(descriptor: DeviceDescriptor, values: (number | undefined)[]): number | undefined {
-    const value = values.find((offered) => offered === (configuration ?? values[0]));
-    if (options.keepsConfiguration && value === record.configurationValue) kept = value;
-    else if (isWanted(descriptor)) return value;
-  }
+  const kept = options.keepsConfiguration ? record.configurationValue : undefined;
+  const choose = (descriptor: DeviceDescriptor, values: (number | undefined)[]): number | undefined =>
+    isWanted(descriptor) ? values.find((value) => value === (configuration ?? values[0]) && value !== kept) : undefined;
 
   try {
     const found = await abortable(enumerate(connection, record, { choose, readsSerialNumber }), signal);
     const closed = connection.closed.then(async (cause) => (await options.released(device), cause));
     const device: Device = new Device({
       ...found,
-      selected: found.selected ?? kept,
+      selected: found.selected ?? found.configurations.find(({ value }) => value === kept)?.value,
       info: corrected(record, found.descriptor),
       connection,
       maxTransferSize,

@@ -71,8 +71,8 @@ export function readableStream(links: StreamLinks, plan: StreamPlan): ReadableSt
       controller.enqueue(chunk);
     }
     refill();
-    // Only for a waiting reader: an error throws away whatever the stream itself has queued.
-    if (!wanted || !stopping || unread.size > 0) return;
+    // Only a stream that has stopped runs empty. Its error waits for a reader, since it discards what is queued.
+    if (!wanted || unread.size > 0) return;
     const data = concat(stranded ?? []);
     // A refusal has no room for data, so it is reported bare only if there is none.
     controller.error(refusal && data.length === 0 ? refusal : transferError(connection, plan, { ...failed!, data }));

@@ -45,7 +45,7 @@ export class StringReader {
     let timer: Timer;
     const restartTimer = (): void => {
       clearTimeout(timer);
-      timer = startTimer(timeout, () => silence.abort());
+      if (!signal.aborted) timer = startTimer(timeout, () => silence.abort());
     };
     const untimed = this.#readerWith({ signal, anchor, timeout: timeout === Infinity ? timeout : LONGEST_WAIT });
     const pending: Promise<unknown>[] = [];

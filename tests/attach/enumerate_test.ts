@@ -88,3 +88,10 @@ Deno.test("a device that turns out not to be the one is left unconfigured", asyn
   await using other = await attach(server.address, "1-1", { configuration: false });
   assert.deepEqual([device.configuration?.value, other.info.configurationValue], [1, 0]);
 });
+
+Deno.test("a configuration that contradicts its header is believed, and one that is none is not", async () => {
+  for (const [data, value] of [[SECOND, 5], [SECOND.with(1, 7), 1]] as const) {
+    await using t = await attachedQuirky({ answer: ({ name }) => name === WHOLE && { data } });
+    assert.equal(t.device.configuration?.value, value);
+  }
+});

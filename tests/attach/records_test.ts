@@ -40,7 +40,7 @@ Deno.test("a device is found whichever of its records has the ids byte-swapped, 
 Deno.test("the device descriptor decides against both records", async () => {
   for (const [listed, wanted] of [[OTHER, OTHER], [TRUE, SWAPPED]]) {
     const server = serving(listed, listed);
-    await assert.rejects(server.attach(wanted), { code: "not-found" });
+    await assert.rejects(server.attach(wanted), { code: "not-found", message: /its descriptor has 1234:5678/ });
     assert(server.peers[0].closedByClient);
   }
   await using device = await serving(TRUE, OTHER).attach(TRUE);

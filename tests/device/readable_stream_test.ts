@@ -158,3 +158,16 @@ Deno.test("a readable refuses the wrong endpoint and bad options", async () => {
   await using control = await attached({}, { descriptors });
   assert.throws(() => control.device.readable(0x81), /is not one/);
 });
+
+Deno.test("a chunk that came for a reader who has left is kept for the next, ahead of an error", async () => {
+  await using t = await attached();
+  const stream = t.device.readable(0x81, { depth: 1 });
+  const first = stream.getReader();
+  assert(await isPending(first.read()));
+  first.releaseLock();
+  t.peer.complete(await t.peer.next(), { status: -32, data: [1] });
+  const second = stream.getReader();
+  assert(await isPending(second.closed));
+  assert.deepEqual((await second.read()).value, Uint8Array.of(1));
+  await assert.rejects(second.read(), failedAs("stall"));
+});

@@ -1,11 +1,12 @@
 // A stream's depth, on a link and a device that run by a clock of the test's own.
 import assert from "node:assert/strict";
 import { setImmediate } from "node:timers/promises";
-import type { UrbRequest } from "../../mod.ts";
+import { attach, type UrbRequest } from "../../mod.ts";
 import { TrackedUrb } from "../../src/anchor/tracked_urb.ts";
 import { readableStream } from "../../src/device/readable_stream.ts";
 import { StreamDepth } from "../../src/device/stream_depth.ts";
 import { writableStream } from "../../src/device/writable_stream.ts";
+import { Peer } from "../support/scripted_server.ts";
 import { VirtualClock } from "../support/virtual_clock.ts";
 
 const SIZE = 16 << 10;
@@ -105,6 +106,23 @@ Deno.test("the depth grows fourfold from its least while nothing waits, and by a
   const depth = new StreamDepth({ roundTrip: 100 });
   const depths = [125, 100, 126, 100, 1e4, 1e4, 1e4, 1e4, 1e4, 1e4, 100].map((time) => endRound(depth, clock, time));
   assert.deepEqual(depths, [32, 128, 205, 410, 205, 102, 51, 25, 12, 8, 32]);
+});
+
+Deno.test("a device's stream follows the round trip that its attach measured, once somebody reads", async () => {
+  using clock = new VirtualClock();
+  const peer = new Peer();
+  const { write } = peer.transport;
+  peer.transport.write = (data) => (peer.automatic && (clock.now += 50), write(data));
+  await using device = await attach(() => peer.transport, "3-7");
+  peer.automatic = false;
+  const reader = device.readable(0x81, { size: 512 }).getReader();
+  await clock.advance(50);
+  for (const submit of peer.takeArrived()) peer.complete(submit, { data: new Uint8Array(512) });
+  await clock.advance(0);
+  assert.deepEqual([device.roundTrip, peer.log.length], [50, 8]);
+  for (let i = 0; i < 8; i++) await reader.read();
+  await clock.advance(0);
+  assert.equal(peer.takeArrived().length, 32);
 });
 
 /** Completes a whole depth of transfers after `time`, and gives the new depth. */

@@ -104,3 +104,12 @@ Deno.test("a signal, an anchor or a close ends getStrings with an error", async 
     await Promise.all([assert.rejects(t.device.getStrings([1, 2], { languageId: 9, ...options }), message), end()]);
   }
 });
+
+Deno.test("an answer that comes just as getStrings gives up is not followed up, and leaves no timer", async () => {
+  await using t = await attached();
+  using clock = new VirtualClock();
+  const reading = t.device.getStrings([1], { languageId: 9, timeout: 100 });
+  await clock.advance(100);
+  t.peer.complete((await t.peer.take(2))[0], STALL);
+  assert.deepEqual([await reading, await isPending(t.device.closed), t.peer.takeArrived()], [new Map(), true, []]);
+});
