@@ -115,31 +115,42 @@ export class BulkOnly {
       ? undefined
       : submit(direction === "in" ? { endpoint: input, buffer: data } : { endpoint: output, data });
     const statusWaits = this.lockstep || (direction === "in" && this.#dropsEarlyStatus);
-    let earlyStatus = statusWaits ? undefined : submit({ endpoint: input, length: StatusWrapper.size });
+    const statusRead = statusWaits ? undefined : submit({ endpoint: input, length: StatusWrapper.size });
 
     check("command", await commandSent, CommandWrapper.size);
     const moved = await dataMoved;
-    if (moved?.status === "stall") {
-      // That is how a disk declines the rest of the data (6.7.2, 6.7.3). A halt is cleared with no URB behind it.
-      if (direction === "in") await anchor.kill();
-      await this.#device.clearHalt(direction === "in" ? input : output, { anchor });
-      if (direction === "in" && (await earlyStatus)?.status !== "ok") earlyStatus = undefined;
-    } else if (moved && isStatusOf(tag, check("data", moved).data)) {
-      // The disk has skipped its data. The status read is left over, and ends with the anchor.
-      return { ...this.#unwrap(tag, moved), moved: 0 };
-    } else if (moved && direction === "in" && !await anchor.waitEmpty(STATUS_DELAY)) {
-      await anchor.kill();
-      if ((await earlyStatus)?.status === "killed") [earlyStatus, this.#dropsEarlyStatus] = [undefined, true];
-    }
-    return { ...this.#unwrap(tag, await this.#readStatus(anchor, earlyStatus)), moved: moved?.actualLength ?? 0 };
+    // A stall is no fault here. It is how a disk declines the rest of the data, and the status follows (6.7.2, 6.7.3).
+    const declined = moved?.status === "stall";
+    if (moved && !declined) check("data", moved);
+    // Some disks skip the data. The status read is then left over, and ends with the anchor.
+    if (moved && isStatusOf(tag, moved.data)) return { ...this.#unwrap(tag, moved), moved: 0 };
+    if (declined && direction === "out") await this.#device.clearHalt(output, { anchor });
+
+    const early = await (direction === "in" ? this.#statusBehindData(anchor, declined, statusRead) : statusRead);
+    return { ...this.#unwrap(tag, await this.#readStatus(anchor, early)), moved: moved?.actualLength ?? 0 };
+  }
+
+  /** What came of a status read that was queued behind a data read, or nothing if it has to be made again. */
+  async #statusBehindData(
+    anchor: Anchor,
+    isHalted: boolean,
+    read?: Promise<Completion>,
+  ): Promise<Completion | undefined> {
+    if (!isHalted && await anchor.waitEmpty(STATUS_DELAY)) return read;
+    // A read that beats the kill keeps its result. And a halt may be cleared only while its endpoint has no URBs.
+    await anchor.kill();
+    if (isHalted) await this.#device.clearHalt(this.#interface.input, { anchor });
+    const status = await read;
+    if (!isHalted && status?.status === "killed") this.#dropsEarlyStatus = true;
+    return status?.status === "ok" ? status : undefined;
   }
 
   /** A stall gets one more try (5.3.3), and so does the needless empty packet with which some disks end their data. */
-  async #readStatus(anchor: Anchor, early?: Promise<Completion>): Promise<Completion> {
+  async #readStatus(anchor: Anchor, early?: Completion): Promise<Completion> {
     const { input } = this.#interface;
     const read = (): Promise<Completion> =>
       anchor.submit(this.#device, { endpoint: input, length: StatusWrapper.size }).done;
-    let status = await (early ?? read());
+    let status = early ?? await read();
     if (status.status === "ok" && status.actualLength === 0) status = await read();
     if (status.status !== "stall") return status;
     await this.#device.clearHalt(input, { anchor });

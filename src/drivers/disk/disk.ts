@@ -185,11 +185,8 @@ export class OpenDisk implements Disk {
     } catch (error) {
       const blamed = senseOf(error)?.block ?? NaN;
       if (blamed >= block && blamed < block + count) block = blamed;
-      throw failure(
-        `${direction === "in" ? "Reading" : "Writing"} block ${block} of ${this.#parts.name}`,
-        error,
-        block,
-      );
+      const verb = direction === "in" ? "Reading" : "Writing";
+      throw failure(`${verb} block ${block} of ${this.#parts.name}`, error, block);
     }
   }
 
@@ -223,8 +220,9 @@ export class OpenDisk implements Disk {
 
   #checkRange(block: number, count: number): void {
     if (checkInteger("block", block, 0, Number.MAX_SAFE_INTEGER) + count <= this.blockCount) return;
+    const last = this.blockCount - 1;
     throw invalid(
-      `${this.#parts.name} ends with block ${this.blockCount - 1}, so it has no ${count} from ${block} on.`,
+      `The ${this.#parts.name} ends with block ${last}, so there is no room for ${count} from ${block} on.`,
     );
   }
 }

@@ -161,12 +161,8 @@ export function meansOtherMedium({ key, code, qualifier }: Sense): boolean {
 }
 
 function refusal(sense: Sense): DiskError {
-  const code = sense.code === SenseCode.noMedium
-    ? "not-found"
-    : sense.key === SenseKey.dataProtect
-    ? "refused"
-    : "transfer";
-  return new DiskError(code, `${sense.text}.`, { sense });
+  const unlessEmpty = sense.key === SenseKey.dataProtect ? "refused" : "transfer";
+  return new DiskError(sense.code === SenseCode.noMedium ? "not-found" : unlessEmpty, `${sense.text}.`, { sense });
 }
 
 /** For `catch`: takes over if the transport went wrong, and not the command. */
