@@ -1,6 +1,6 @@
 // Servers whose lists, records and refusals bend the rules.
 import assert from "node:assert/strict";
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { attach, type Transport } from "../../mod.ts";
 import { isSameDevice } from "../../src/attach/same_device.ts";
 import { LINUX_PATH } from "../support/quirky_device.ts";
