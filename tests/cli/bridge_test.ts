@@ -25,11 +25,11 @@ Deno.test("Telnet is parsed alike however it is cut up, and any request has an a
     fc.property(fc.array(byte, { maxLength: 200, size: "max" }), fc.nat(200), (list, cut) => {
       const bytes = Uint8Array.from(list);
       assert.deepEqual(parse(bytes.subarray(0, cut), bytes.subarray(cut)), parse(bytes));
-      assert.deepEqual(parse(escaped(bytes)), list);
-      const request = parseRequest(Uint8Array.of(44, cut % 7, ...list.slice(0, cut % 5)))!;
+      assert.deepEqual(parse(Uint8Array.from(escaped(bytes))), list);
+      const request = parseRequest([44, cut % 7, ...list.slice(0, cut % 5)])!;
       const setting = settingRequest(request);
       const now = { ...settings, dataTerminalReady: true, requestToSend: true, break: false, ...setting?.wanted };
-      if (setting) assert.equal(parse(setting.answer(now))[0].bytes[1], 100 + request.code);
+      if (setting) assert.equal(parse(Uint8Array.from(setting.answer(now)))[0].bytes[1], 100 + request.code);
     }),
     runs(500),
   );

@@ -4,8 +4,9 @@ import type { Request } from "./com_port.ts";
 
 /** Much more than a tool writes before it waits for an answer, so that a purge behind the data is still seen. */
 const MAX_SIZE = 1 << 20;
-/** What an entry counts as besides its bytes. */
-const ENTRY_SIZE = 128;
+/** What a piece of data counts as besides its bytes, and what a request does. Clients wait for their answers. */
+const DATA_OVERHEAD = 256;
+const REQUEST_SIZE = MAX_SIZE / 128;
 
 type Entry = Uint8Array | Request;
 
@@ -50,5 +51,5 @@ export class Backlog {
 }
 
 function sizeOf(entry: Entry): number {
-  return ENTRY_SIZE + (entry instanceof Uint8Array ? entry : entry.value).length;
+  return entry instanceof Uint8Array ? DATA_OVERHEAD + entry.length : REQUEST_SIZE;
 }

@@ -1,6 +1,5 @@
 // The requests and answers of RFC 2217, Telnet's COM-PORT-OPTION.
 import { MODEM_STATUS, type SerialInputSignals } from "../../drivers/serial/signals.ts";
-import { viewOf } from "../../support/bytes.ts";
 import type { PortSettings } from "../serial/port_options.ts";
 import { subnegotiation } from "./telnet.ts";
 
@@ -28,7 +27,7 @@ export const Purge = { input: 1, output: 2 } as const;
 
 export interface Request {
   readonly code: number;
-  readonly value: Uint8Array;
+  readonly value: readonly number[];
 }
 
 /** What a request asks of the port's settings. */
@@ -38,7 +37,7 @@ export interface SettingRequest {
   /** What no driver can do, in words. */
   readonly unsupported?: string;
   /** States the setting as it then is. A client knows a refusal by its differing from the request. */
-  answer(settings: PortSettings): Uint8Array;
+  answer(settings: PortSettings): number[];
 }
 
 type Coded = [keyof PortSettings, Record<number, PortSettings[keyof PortSettings]>];
@@ -61,11 +60,11 @@ const CONTROLS = new Map<number, Coded>([
 ]);
 const OTHER_FLOWS: Record<number, string> = { 2: "XON/XOFF", 15: "XON/XOFF", 17: "DCD", 18: "DTR", 19: "DSR" };
 
-export function parseRequest(bytes: Uint8Array): Request | undefined {
-  return bytes[0] === COM_PORT_OPTION && bytes.length > 1 ? { code: bytes[1], value: bytes.subarray(2) } : undefined;
+export function parseRequest(bytes: readonly number[]): Request | undefined {
+  return bytes[0] === COM_PORT_OPTION && bytes.length > 1 ? { code: bytes[1], value: bytes.slice(2) } : undefined;
 }
 
-export function answer(code: number, ...value: number[]): Uint8Array {
+export function answer(code: number, ...value: number[]): number[] {
   return subnegotiation([COM_PORT_OPTION, FROM_SERVER + code, ...value]);
 }
 
@@ -76,7 +75,7 @@ export function isCodingRequest({ code }: Request): boolean {
 /** Nothing for a request that is not about a setting. */
 export function settingRequest({ code, value }: Request): SettingRequest | undefined {
   if (code === Code.baudRate) {
-    const baudRate = value.length === 4 ? viewOf(value).getUint32(0) : 0;
+    const baudRate = value.length === 4 ? value.reduce((high, low) => high * 256 + low) : 0;
     return {
       wanted: baudRate > 0 ? { baudRate } : {},
       answer: (now) => answer(code, ...[24, 16, 8, 0].map((shift) => now.baudRate >>> shift & 0xff)),

@@ -7,12 +7,12 @@ const IAC = 0xff;
 const SB = 0xfa;
 const SE = 0xf0;
 export const Verb = { will: 0xfb, wont: 0xfc, do: 0xfd, dont: 0xfe } as const;
-export const NO_OPERATION: Uint8Array = Uint8Array.of(IAC, 0xf1);
+export const NO_OPERATION: readonly number[] = [IAC, 0xf1];
 
 export type TelnetEvent =
   | { readonly kind: "data"; readonly data: Uint8Array }
   | { readonly kind: "option"; readonly verb: number; readonly option: number }
-  | { readonly kind: "subnegotiation"; readonly bytes: Uint8Array };
+  | { readonly kind: "subnegotiation"; readonly bytes: readonly number[] };
 
 /** Gives the same bytes and commands however the stream is cut into chunks. */
 export class TelnetParser {
@@ -22,15 +22,15 @@ export class TelnetParser {
 
   push(chunk: Uint8Array): TelnetEvent[] {
     const events: TelnetEvent[] = [];
-    const data = new Uint8Array(chunk.length);
-    let [start, end] = [0, 0];
+    let data: number[] = [];
     const endData = (): void => {
-      if (end > start) events.push({ kind: "data", data: data.slice(start, end) });
-      start = end;
+      if (data.length === 0) return;
+      events.push({ kind: "data", data: new Uint8Array(data) });
+      data = [];
     };
     for (const byte of chunk) {
       const taken = this.#take(byte);
-      if (typeof taken === "number") data[end++] = taken;
+      if (typeof taken === "number") data.push(taken);
       else if (taken) {
         endData();
         events.push(taken);
@@ -53,24 +53,23 @@ export class TelnetParser {
     else if (byte === SB) this.#subnegotiation = [];
     else if (byte === SE && subnegotiation) {
       this.#subnegotiation = undefined;
-      return { kind: "subnegotiation", bytes: Uint8Array.from(subnegotiation) };
+      return { kind: "subnegotiation", bytes: subnegotiation };
     }
   }
 }
 
 /** `data` with each IAC doubled. */
-export function escaped(data: Uint8Array): Uint8Array {
-  const bytes = new Uint8Array(data.reduce((size, byte) => size + (byte === IAC ? 2 : 1), 0));
-  let at = 0;
+export function escaped(data: Iterable<number>): number[] {
+  const bytes: number[] = [];
   for (const byte of data) {
-    bytes[at++] = byte;
-    if (byte === IAC) bytes[at++] = IAC;
+    bytes.push(byte);
+    if (byte === IAC) bytes.push(IAC);
   }
   return bytes;
 }
 
-export function subnegotiation(bytes: readonly number[]): Uint8Array {
-  return Uint8Array.of(IAC, SB, ...escaped(Uint8Array.from(bytes)), IAC, SE);
+export function subnegotiation(bytes: readonly number[]): number[] {
+  return [IAC, SB, ...escaped(bytes), IAC, SE];
 }
 
 /** Agrees to a fixed set of options. It answers only what changes something, so that no negotiation goes round for ever. */
@@ -86,17 +85,17 @@ export class TelnetOptions {
   }
 
   /** Proposes them all. */
-  offers(): Uint8Array {
-    return Uint8Array.from(
-      [Verb.will, Verb.do].flatMap((verb) => [...this.#states[verb].keys()].flatMap((option) => [IAC, verb, option])),
+  offers(): number[] {
+    return [Verb.will, Verb.do].flatMap((verb) =>
+      [...this.#states[verb].keys()].flatMap((option) => [IAC, verb, option])
     );
   }
 
-  answer(verb: number, option: number): Uint8Array | undefined {
+  answer(verb: number, option: number): number[] | undefined {
     const [yes, no] = verb >= Verb.do ? [Verb.will, Verb.wont] : [Verb.do, Verb.dont];
     const [states, isWanted] = [this.#states[yes], verb === Verb.will || verb === Verb.do];
     if (isWanted === (states.get(option) ?? false)) return undefined;
     if (states.has(option)) states.set(option, isWanted);
-    return Uint8Array.of(IAC, states.get(option) ? yes : no, option);
+    return [IAC, states.get(option) ? yes : no, option];
   }
 }
