@@ -1,10 +1,10 @@
-import { parseArgs } from "node:util";
 import { invalid, quoted } from "../support/checks.ts";
 import type { Command, Options } from "./command.ts";
-import { COMMAND_NAMES, loadCommand, loadCommands } from "./commands/mod.ts";
+import { COMMANDS, type Entry } from "./commands/mod.ts";
 import { commandHelp, generalHelp, usage, VERSION_LINE } from "./help.ts";
 import { Output } from "./output.ts";
 import { suggestion } from "./suggestion.ts";
+import { type GivenOption, tokenize } from "./tokenize.ts";
 
 const ALWAYS: Options = { help: { help: "", short: "h" }, version: { help: "", short: "V" } };
 
@@ -22,60 +22,55 @@ const NOT_APPLICABLE = new Map([
 type Task = (signal: AbortSignal) => Promise<void>;
 
 /** What the command line asks for. Options may stand anywhere, as `usbip --tcp-port N list` needs. */
-export async function parseCommandLine(args: string[]): Promise<Task> {
-  const commands = await candidatesFor(args);
-  const everyOption = Object.assign({}, ALWAYS, ...commands.map(({ options }) => options));
-  const { positionals: [first, ...given], values, tokens } = tokenize(args, everyOption);
+export async function parseCommandLine(typed: string[]): Promise<Task> {
+  const args = typed.map(withPlainName).map(withDeadline);
+  const known = await optionsFor(args);
+  const { operands: [first, ...given], options } = tokenize(args, known);
   // DEVICE as lsusb prints it, with no quotes.
   const operands = given.filter((word, i) => i !== 1 || !/^id$/i.test(word) || !given[2]?.includes(":"));
+  const values = new Map(options.map(({ name, value }) => [name, value]));
   const word = first?.toLowerCase();
-  if (values.version || word === "version") return printing([VERSION_LINE]);
-  if (word === "help" || (values.help && !word)) {
-    return printing(operands.length > 0 ? commandHelp(await findCommand(operands[0])) : generalHelp(commands));
+  if (values.has("version") || word === "version") return printing([VERSION_LINE]);
+  const topic = word === "help" ? operands[0] : first;
+  if (word === "help" || values.has("help")) {
+    const entry = topic && findCommand(topic);
+    return printing(entry ? commandHelp(entry, await entry.load()) : generalHelp(COMMANDS));
   }
   if (!word) {
-    checkOptions(tokens, everyOption);
-    throw invalid(`Name a command: ${COMMAND_NAMES.join(", ")}. See "usbip-client --help".`);
+    checkOptions(options, known);
+    throw invalid(`Name a command: ${COMMANDS.map(({ name }) => name).join(", ")}. See "usbip-client --help".`);
   }
-  const command = await findCommand(first);
-  if (values.help) return printing(commandHelp(command));
-  checkOptions(tokens, { ...ALWAYS, ...command.options }, command.name);
-  checkOperands(operands, command);
+  const { name, load } = findCommand(first);
+  const command = await load();
+  checkOptions(options, { ...ALWAYS, ...command.options }, name);
+  checkOperands(operands, name, command);
 
   return (signal) =>
     command.run({
       operands,
       signal,
       output: new Output(signal),
-      has: (name) => name in values,
+      has: (name) => values.has(name),
       get<T>(name: string, parse = (_: string, text: string): T => text as T): T | undefined {
-        return name in values ? parse(`--${name}`, String(values[name])) : undefined;
+        return values.has(name) ? parse(`--${name}`, values.get(name)!) : undefined;
       },
     });
 }
 
-/** Only where options come first are all commands needed, to know which options take a value. */
-function candidatesFor([first = "", ...rest]: string[]): Promise<Command[]> {
-  const name = first.toLowerCase();
-  if (COMMAND_NAMES.includes(name)) return Promise.all([loadCommand(name)]);
-  return rest.length === 0 && /^(-v|(--)?version)$/.test(name) ? Promise.resolve([]) : loadCommands();
+/** Enough options to tell their values from the operands. Only an odd command line needs those of every command. */
+async function optionsFor(args: string[]): Promise<Options> {
+  const isPlain = (arg: string): boolean => !arg.startsWith("-") || /^(--help|--version|-h|-V)$/.test(arg);
+  if (args.every(isPlain)) return ALWAYS;
+  const entry = args.flatMap((arg) => COMMANDS.filter(({ name }) => name === arg.toLowerCase())).at(0);
+  const own = { ...ALWAYS, ...(await entry?.load())?.options };
+  if (entry && tokenize(args, own).operands[0]?.toLowerCase() === entry.name) return own;
+  const commands = await Promise.all(COMMANDS.map(({ load }) => load()));
+  return Object.assign({}, ALWAYS, ...commands.map(({ options }) => options));
 }
 
-type Parsed = ReturnType<typeof parseArgs<{ strict: false; tokens: true }>>;
-
-function tokenize(args: string[], options: Options): Parsed {
-  const types = Object.entries(options).map((
-    [name, { value, short }],
-  ) => [name, { type: value ? "string" : "boolean", ...short && { short } }]);
-  // In any letter case, and with the dash that a word processor makes of two.
-  const tidy = (arg: string): string =>
-    arg.replace(/^(?:--|[\u2013\u2014])([\w-]+)/, (_, name) => `--${name.toLowerCase()}`);
-  return parseArgs({
-    args: args.map(tidy).map(withDeadline),
-    options: Object.fromEntries(types),
-    strict: false,
-    tokens: true,
-  });
+/** In any letter case, and with the dash that a word processor makes of two. */
+function withPlainName(arg: string): string {
+  return arg.replace(/^(?:--|[\u2013\u2014])([\w-]+)/, (_, name) => `--${name.toLowerCase()}`);
 }
 
 /** `--wait` takes no value, so that an operand may follow it. But a time with its unit can be no operand. */
@@ -88,21 +83,20 @@ function printing(lines: string[]): Task {
   return (signal) => new Output(signal).lines(lines);
 }
 
-function findCommand(word: string): Promise<Command> {
+function findCommand(word: string): Entry {
   const name = word.toLowerCase();
-  if (COMMAND_NAMES.includes(name)) return loadCommand(name);
+  const entry = COMMANDS.find((candidate) => candidate.name === name);
+  if (entry) return entry;
   if (NOT_APPLICABLE.has(name)) throw invalid(`"${name}" does not apply: ${NOT_APPLICABLE.get(name)}`);
-  const guess = suggestion(name, COMMAND_NAMES);
+  const guess = suggestion(name, COMMANDS.map((candidate) => candidate.name));
   throw invalid(
     `There is no command ${quoted(word)}. ${guess ? `Did you mean ${guess}?` : 'See "usbip-client --help".'}`,
   );
 }
 
-function checkOptions(tokens: Parsed["tokens"], known: Options, command?: string): void {
+function checkOptions(given: GivenOption[], known: Options, command?: string): void {
   const seen = new Set<string>();
-  for (const token of tokens) {
-    if (token.kind !== "option") continue;
-    const { name, rawName, value } = token;
+  for (const { name, rawName, value } of given) {
     if (!Object.hasOwn(known, name)) {
       const guess = suggestion(name, Object.keys(known));
       const fault = command ? `${command} has no option` : "There is no option";
@@ -117,11 +111,11 @@ function checkOptions(tokens: Parsed["tokens"], known: Options, command?: string
   }
 }
 
-function checkOperands(given: string[], command: Command): void {
+function checkOperands(given: string[], name: string, command: Command): void {
   const { operands } = command;
   const missing = operands[given.length];
-  if (missing && !missing.startsWith("[")) throw invalid(`${missing} is missing. Usage: ${usage(command)}`);
+  if (missing && !missing.startsWith("[")) throw invalid(`${missing} is missing. Usage: ${usage(name, command)}`);
   if (given.length > operands.length && !operands.at(-1)?.endsWith("...]")) {
-    throw invalid(`${quoted(given[operands.length])} is one argument too many. Usage: ${usage(command)}`);
+    throw invalid(`${quoted(given[operands.length])} is one argument too many. Usage: ${usage(name, command)}`);
   }
 }

@@ -1,6 +1,7 @@
 import { hex, hexBytes } from "../support/text.ts";
 
 const ROW_SIZE = 16;
+const DIGITS = "0123456789abcdef";
 const UNITS = ["B", "KiB", "MiB", "GiB", "TiB"];
 
 /** In the manner of `hexdump -C`, numbered from `offset`. */
@@ -10,6 +11,16 @@ export function hexDump(data: Uint8Array, offset = 0): string[] {
     const text = String.fromCharCode(...bytes).replace(/[^ -~]/g, ".");
     return `${hex(offset + row * ROW_SIZE, 8)}  ${hexBytes(bytes).padEnd(ROW_SIZE * 3)} |${text}|`;
   });
+}
+
+/** `dead01`. Fast enough for a stream of data. */
+export function hexString(data: Uint8Array): string {
+  const digits = new Uint8Array(2 * data.length);
+  for (let i = 0; i < data.length; i++) {
+    digits[2 * i] = DIGITS.charCodeAt(data[i] >> 4);
+    digits[2 * i + 1] = DIGITS.charCodeAt(data[i] & 0x0f);
+  }
+  return new TextDecoder().decode(digits);
 }
 
 /** `1.5 MiB`. */

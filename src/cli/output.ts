@@ -1,9 +1,9 @@
 // Standard output and standard error. All text is escaped here, since it may quote a server or a device.
-import { Buffer } from "node:buffer";
 import { messageOf } from "../support/errors.ts";
 import { hex, printable, UNPRINTABLE } from "../support/text.ts";
 import { abortable } from "../support/timers.ts";
 import { writeAll } from "../transport/transport.ts";
+import { hexString } from "./format.ts";
 import { Stopped } from "./interrupts.ts";
 import { isBrokenPipe, runtime, Stream } from "./runtime.ts";
 
@@ -52,7 +52,7 @@ export class Output {
 /** Looks at the holder, since a `Buffer` has been through its own `toJSON` by now. */
 function bytesAsHex(this: Record<string, unknown>, key: string, value: unknown): unknown {
   const item = this[key];
-  return item instanceof Uint8Array ? Buffer.from(item).toString("hex") : value;
+  return item instanceof Uint8Array ? hexString(item) : value;
 }
 
 /** Rows as lines, in columns. */

@@ -1,5 +1,4 @@
 // Values as people type them. What could mean two things is refused, with both readings.
-import { Buffer } from "node:buffer";
 import { invalid, quoted } from "../support/checks.ts";
 import { endpointName, hex } from "../support/text.ts";
 import { IN, type Setup } from "../usb/setup.ts";
@@ -92,7 +91,7 @@ export function parseBytes(name: string, text: string): Uint8Array {
     if (digits.length === 1 || digits.length % 2 === 0) return digits.padStart(2, "0");
     throw invalid(`${quoted(group)} in ${name} has an odd number of digits. Write two for each byte.`);
   });
-  return new Uint8Array(Buffer.from(digits.join(""), "hex"));
+  return Uint8Array.from(digits.join("").match(/../g) ?? [], (pair) => parseInt(pair, 16));
 }
 
 /** Bytes: `512`, `0x200`, `64K`, `1.5M`. */

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import manifest from "../../deno.json" with { type: "json" };
 import { attach } from "../../mod.ts";
-import { COMMAND_NAMES } from "../../src/cli/commands/mod.ts";
+import { COMMANDS } from "../../src/cli/commands/mod.ts";
 import { loopbackDevice, serve, Stall } from "../../src/testing/mod.ts";
 import { cli, CLI_IS_DENO } from "../support/processes.ts";
 import { replying } from "../support/scripted_server.ts";
@@ -17,7 +17,7 @@ async function fails(line: string, code: number, message: RegExp, flags?: string
 Deno.test("every command has help with an example, and --version is the package's", async () => {
   const general = await cli("--help");
   assert.match(general.stdout, /Exit codes/);
-  for (const name of COMMAND_NAMES) {
+  for (const { name } of COMMANDS) {
     const { code, stdout } = await cli(`${name} --help`, { flags: [] });
     assert.equal(code, 0);
     for (const help of [stdout, general.stdout]) assert.match(help, RegExp(`Examples:[^]*usbip-client ${name}`));

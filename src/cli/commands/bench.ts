@@ -18,8 +18,6 @@ const MAX_TIME = 3_600_000;
 const COLUMNS = ["DEPTH", "RATE", "URB/S", "P50 MS", "P90 MS", "P99 MS", "MAX MS"];
 
 export const bench: Command = {
-  name: "bench",
-  summary: "Measure throughput and latency by depth",
   operands: ["SERVER", "DEVICE", "ENDPOINT"],
   details: `Choose the smallest depth that reaches the full rate: more only adds latency.
 An IN endpoint must keep sending. An OUT endpoint is sent test data: byte i of each packet is i % 63.`,

@@ -11,8 +11,6 @@ import { Link } from "../serial/link.ts";
 import { PORT_OPTIONS, settingsOf } from "../serial/port_options.ts";
 
 export const bridge: Command = {
-  name: "bridge",
-  summary: "Serve a serial port by RFC 2217, for pyserial, esptool and other tools",
   operands: ["SERVER", "DEVICE"],
   details: `Give the tool rfc2217://${
     hostAndPort(DEFAULT_ADDRESS)

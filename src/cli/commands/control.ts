@@ -10,8 +10,6 @@ import { note } from "../output.ts";
 import { parseSetup, parseSize } from "../values.ts";
 
 export const control: Command = {
-  name: "control",
-  summary: "Make one control transfer",
   operands: ["SERVER", "DEVICE", "TYPE", "REQUEST", "VALUE", "INDEX", "[LENGTH | DATA...]"],
   details: `TYPE, REQUEST, VALUE and INDEX are bmRequestType, bRequest, wValue and wIndex, in hexadecimal.
 If bit 7 of TYPE is set, up to LENGTH bytes (decimal) are read: a hex dump on a terminal, raw in a pipe.

@@ -18,8 +18,6 @@ const READS = 64;
 const IDLE_TIME = 100;
 
 export const demo: Command = {
-  name: "demo",
-  summary: "List, attach, transfer and cancel, and tell what happened",
   operands: ["[SERVER]", "[DEVICE]"],
   details: `Give both SERVER and DEVICE, or neither for the embedded server. On a device of yours it writes no data:
 it selects a configuration, reads descriptors, and queues reads on one endpoint, whose data it discards.`,

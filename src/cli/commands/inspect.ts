@@ -9,8 +9,6 @@ import { readReports } from "../inspect/read_reports.ts";
 import { UsbIds } from "../usb_ids.ts";
 
 export const inspect: Command = {
-  name: "inspect",
-  summary: "Show a device's descriptors and strings",
   operands: ["SERVER", "DEVICE"],
   details: `It decodes CDC and HID descriptors too. It selects a configuration only if asked to, or if a HID device
 gives no report descriptor without one. Linux resets the device afterwards, as after any client.`,

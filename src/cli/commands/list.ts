@@ -8,8 +8,6 @@ import { UsbIds } from "../usb_ids.ts";
 import { usbipLayout } from "../usbip_layout.ts";
 
 export const list: Command = {
-  name: "list",
-  summary: "List the devices that a server exports",
   operands: ["[SERVER]"],
   details: "Linux leaves out the devices that are in use. Names need read permission for the system's usb.ids.",
   options: {

@@ -1,32 +1,95 @@
 import type { Command } from "../command.ts";
 
+/** What the general help says of a command, and the way to the rest. */
+export interface Entry {
+  readonly name: string;
+  readonly summary: string;
+  /** Follows the command's name. */
+  readonly example: string;
+  load(): Promise<Command>;
+}
+
 /**
  * In the order of the help. Each is loaded when it is needed, so that none slows the start of another. Commands that
  * share an option's name must agree on whether it takes a value.
  */
-const LOADERS = new Map<string, () => Promise<Command>>([
-  ["list", async () => (await import("./list.ts")).list],
-  ["inspect", async () => (await import("./inspect.ts")).inspect],
-  ["control", async () => (await import("./control.ts")).control],
-  ["read", async () => (await import("./read.ts")).read],
-  ["write", async () => (await import("./write.ts")).write],
-  ["serial", async () => (await import("./serial.ts")).serial],
-  ["bridge", async () => (await import("./bridge.ts")).bridge],
-  ["hid", async () => (await import("./hid.ts")).hid],
-  ["disk", async () => (await import("./disk.ts")).disk],
-  ["watch", async () => (await import("./watch.ts")).watch],
-  ["bench", async () => (await import("./bench.ts")).bench],
-  ["serve", async () => (await import("./serve.ts")).serve],
-  ["demo", async () => (await import("./demo.ts")).demo],
-]);
-
-export const COMMAND_NAMES: readonly string[] = [...LOADERS.keys()];
-
-/** `name` is one of {@linkcode COMMAND_NAMES}. */
-export function loadCommand(name: string): Promise<Command> {
-  return LOADERS.get(name)!();
-}
-
-export function loadCommands(): Promise<Command[]> {
-  return Promise.all(COMMAND_NAMES.map(loadCommand));
-}
+export const COMMANDS: readonly Entry[] = [
+  {
+    name: "list",
+    summary: "List the devices that a server exports",
+    example: "pi.local",
+    load: async () => (await import("./list.ts")).list,
+  },
+  {
+    name: "inspect",
+    summary: "Show a device's descriptors and strings",
+    example: "localhost 1209:0003",
+    load: async () => (await import("./inspect.ts")).inspect,
+  },
+  {
+    name: "control",
+    summary: "Make one control transfer",
+    example: "localhost 1-1 80 06 0100 0000 18",
+    load: async () => (await import("./control.ts")).control,
+  },
+  {
+    name: "read",
+    summary: "Read from a bulk or interrupt endpoint",
+    example: "localhost 1-1 0x81 --bytes 64",
+    load: async () => (await import("./read.ts")).read,
+  },
+  {
+    name: "write",
+    summary: "Write to a bulk or interrupt endpoint",
+    example: "localhost 1-2 0x02 de ad be ef",
+    load: async () => (await import("./write.ts")).write,
+  },
+  {
+    name: "serial",
+    summary: "Open a console on a serial port",
+    example: "localhost 1209:0003",
+    load: async () => (await import("./serial.ts")).serial,
+  },
+  {
+    name: "bridge",
+    summary: "Serve a serial port by RFC 2217, for pyserial, esptool and other tools",
+    example: "pi.local 10c4:ea60 --wait",
+    load: async () => (await import("./bridge.ts")).bridge,
+  },
+  {
+    name: "hid",
+    summary: "Print a HID device's reports, or send it one",
+    example: "pi.local 1-1.2",
+    load: async () => (await import("./hid.ts")).hid,
+  },
+  {
+    name: "disk",
+    summary: "Show a disk, or copy an image from or to it",
+    example: "pi.local 1-1.3",
+    load: async () => (await import("./disk.ts")).disk,
+  },
+  {
+    name: "watch",
+    summary: "Show devices as they come and go",
+    example: "pi.local",
+    load: async () => (await import("./watch.ts")).watch,
+  },
+  {
+    name: "bench",
+    summary: "Measure throughput and latency by depth",
+    example: "localhost 1-1 0x81",
+    load: async () => (await import("./bench.ts")).bench,
+  },
+  {
+    name: "serve",
+    summary: "Export virtual devices, to try the other commands on",
+    example: "",
+    load: async () => (await import("./serve.ts")).serve,
+  },
+  {
+    name: "demo",
+    summary: "List, attach, transfer and cancel, and tell what happened",
+    example: "",
+    load: async () => (await import("./demo.ts")).demo,
+  },
+];

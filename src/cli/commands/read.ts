@@ -14,8 +14,6 @@ import { Progress } from "../progress.ts";
 import { parseEndpoint, parseSize } from "../values.ts";
 
 export const read: Command = {
-  name: "read",
-  summary: "Read from a bulk or interrupt endpoint",
   operands: ["SERVER", "DEVICE", "ENDPOINT"],
   details: `Prints a hex dump on a terminal, and raw bytes in a pipe. Runs until --bytes, --timeout or Ctrl-C.
 A transfer arrives when it is full or ends in a short packet: lower --size to see whole packets sooner.`,

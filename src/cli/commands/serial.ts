@@ -13,8 +13,6 @@ const NEWLINES = { cr: [0x0d], lf: [0x0a], crlf: [0x0d, 0x0a] };
 const NEWLINE_WORDS = { "\\r": "cr", "\\n": "lf", "\\r\\n": "crlf", "cr+lf": "crlf", "cr/lf": "crlf" } as const;
 
 export const serial: Command = {
-  name: "serial",
-  summary: "Open a console on a serial port",
   operands: ["SERVER", "DEVICE"],
   details: `On a terminal, every key goes to the device, Ctrl-C too, but for these:
   ${KEYS_HELP.join("\n  ")}

@@ -8,8 +8,6 @@ import { parseNumber, tidied } from "../values.ts";
 import { serveVirtualDevices } from "../virtual_devices.ts";
 
 export const serve: Command = {
-  name: "serve",
-  summary: "Export virtual devices, to try the other commands on",
   operands: [],
   details: "It runs until Ctrl-C.",
   options: {

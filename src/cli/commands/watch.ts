@@ -18,8 +18,6 @@ const DEFAULT_INTERVAL = 1000;
 type Change = "present" | "added" | "removed" | "busy" | "free";
 
 export const watch: Command = {
-  name: "watch",
-  summary: "Show devices as they come and go",
   operands: ["SERVER"],
   details: `Events are present (at the start), added, removed, busy (a client has it) and free.
 It outlasts a server that goes down, and runs until Ctrl-C.`,

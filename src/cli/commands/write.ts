@@ -16,8 +16,6 @@ import { Progress } from "../progress.ts";
 import { parseBytes, parseEndpoint } from "../values.ts";
 
 export const write: Command = {
-  name: "write",
-  summary: "Write to a bulk or interrupt endpoint",
   operands: ["SERVER", "DEVICE", "ENDPOINT", "[DATA...]"],
   details: `DATA is hexadecimal bytes. Without it, or with -, standard input is sent as it is, in transfers of --size
 bytes, so that how a pipe cuts it up makes no short packets. The device may leave once it has all the data.`,
