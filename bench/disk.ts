@@ -4,14 +4,15 @@ import { attach } from "../mod.ts";
 import { type DiskOptions, openDisk } from "../src/drivers/disk/mod.ts";
 import { diskDevice, serve, VirtualMedium } from "../src/testing/mod.ts";
 import { LinuxClient } from "../tests/linux/linux_client.ts";
-import { noise } from "../tests/support/data.ts";
+import { fence, noise } from "../tests/support/data.ts";
 import { delayProxy } from "./delay_proxy.ts";
-import { heading, inTurn, row, summary } from "./report.ts";
+import { figure, heading, inTurn, row, summary } from "./report.ts";
 
 const MEBIBYTES = 8;
 const BLOCKS = (MEBIBYTES << 20) / 512;
-const ROUND_TRIP = 50;
-/** Linux takes most of a minute for each. */
+const ONE_WAY_DELAY = 25;
+const PINGS = 40;
+/** Each takes Linux half a minute. */
 const MAX_ROUNDS = 3;
 
 type Copy = () => Promise<unknown>;
@@ -21,7 +22,8 @@ export async function disk(rounds: number): Promise<void> {
   const [medium, image] = [new VirtualMedium({ blockCount: 2 * BLOCKS }), noise(MEBIBYTES << 20)];
   medium.write(0, image);
   await using server = serve([diskDevice({ slots: [medium] })]);
-  using link = await delayProxy(server.port, ROUND_TRIP / 2);
+  using link = await delayProxy(server.port, ONE_WAY_DELAY);
+  const roundTrip = await roundTripTo(link.address);
 
   async function measure(name: string, read: Copy, write: Copy): Promise<void> {
     const [reads, writes] = await inTurn(Math.min(rounds, MAX_ROUNDS), [
@@ -33,7 +35,7 @@ export async function disk(rounds: number): Promise<void> {
         return time;
       },
     ]);
-    row(name, summary(reads), summary(writes));
+    row(name, ...[reads, writes].map((times) => summary(times.map((time) => time / roundTrip))));
   }
 
   async function ours(name: string, options: DiskOptions): Promise<void> {
@@ -47,7 +49,7 @@ export async function disk(rounds: number): Promise<void> {
     );
   }
 
-  heading(`${MEBIBYTES} MiB of a disk, in round trips of ${ROUND_TRIP} ms`, "Read", "Write and flush");
+  heading(`${MEBIBYTES} MiB of a disk, in round trips of ${figure(roundTrip)} ms`, "Read", "Write and flush");
   await ours("`openDisk`", {});
   await ours("`openDisk`, `commandSize` 1 MiB", { commandSize: 1 << 20 });
   await using linux = await LinuxClient.boot(Number(link.address.split(":")[1]));
@@ -61,10 +63,18 @@ export async function disk(rounds: number): Promise<void> {
   );
 }
 
+/** The proxy's timers run late, so the link is measured: a request for 18 bytes, many times over. */
+async function roundTripTo(address: string): Promise<number> {
+  await using device = await attach(address, "1-1");
+  return await timed(async () => {
+    for (let i = 0; i < PINGS; i++) await fence(device);
+  }) / PINGS;
+}
+
 async function timed(copy: Copy): Promise<number> {
   const start = performance.now();
   await copy();
-  return (performance.now() - start) / ROUND_TRIP;
+  return performance.now() - start;
 }
 
 if (import.meta.main) await disk(Number(Deno.env.get("BENCH_ROUNDS") ?? MAX_ROUNDS));
