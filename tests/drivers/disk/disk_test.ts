@@ -69,12 +69,16 @@ Deno.test("logical units work side by side, in the order of the calls, and never
   const disks = await Promise.all([0, 2].map((lun) => openDisk(device, { lun })));
   await assert.rejects(openDisk(device), { code: "busy" });
   fixture.recoveries();
-  const results = disks.map((disk, i) => {
-    disk.write(0, noise(256 << 10, 9));
-    disk.write(0, noise(256 << 10, i));
-    return disk.read(0, (256 << 10) / disk.blockSize);
-  });
-  assert.deepEqual(await Promise.all(results), [noise(256 << 10, 0), noise(256 << 10, 1)]);
+  const trips = await roundTrips(device, () =>
+    Promise.all(disks.map(async (disk, i) => {
+      const calls = [
+        disk.write(0, noise(128 << 10, 9)),
+        disk.write(0, noise(4096, i)),
+        disk.read(0, 4096 / disk.blockSize),
+      ];
+      assert.deepEqual((await Promise.all(calls))[2], noise(4096, i));
+    })));
+  assert.equal(trips, 8, "Each command waits for the status before it.");
   assert.deepEqual(fixture.recoveries(), []);
   await disks[0].close();
   await (await openDisk(device)).close();

@@ -50,6 +50,10 @@ const FAULTS = [
   ["babble", [READ], "data", () => noise(2049), /data failed \(babble/, RESET_RECOVERY],
   ["short data", [READ], "data", (bytes) => bytes.subarray(0, 1000), /only 1000 of 2048/, []],
   ["data cut off by a stall", [READ], "data", () => [new Stall()], /only 0 of 2048/, ["clear in"]],
+  ["a stall of data and status", [READ], "data", () => [new Stall(), new Stall()], /only 0 of/, [
+    "clear in",
+    "clear in",
+  ]],
   ["skipped data", [READ], "data", () => [], /only 0 of 2048/, []],
   ["a residue", [READ, WRITE], "status", (bytes) => withWord(bytes, 8, 512), /only 1536 of 2048/, []],
   ["a residue beyond the data", [READ, WRITE], "status", (bytes) => withWord(bytes, 8, -1), /only 0 of 2048/, []],
