@@ -83,7 +83,7 @@ export class GenericPort implements SerialPort {
       address: output.address,
       packetSize: output.maxPacketSize,
       endsShort: chip.needsShortPacket ?? false,
-      transferSize: () => chip.fifoSize ? WRITE_PACKETS * output.maxPacketSize : Infinity,
+      transferSize: chip.fifoSize ? WRITE_PACKETS * output.maxPacketSize : Infinity,
       onSent: (length) => this.#noteSent(length),
     });
   }

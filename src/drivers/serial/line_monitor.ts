@@ -15,6 +15,7 @@ type Handlers = Pick<SerialOptions, "onSignals" | "onLineError" | "failOnLineErr
 
 /** Follows a port's input lines and line errors, however its chip reports them, and tells the user. */
 export class LineMonitor implements Listener {
+  /** Until it is set, errors are passed over. */
   reportsErrors = false;
   readonly #chip: Chip;
   readonly #handlers: Handlers;

@@ -7,8 +7,6 @@ import { checkLimits, GenericPort } from "./generic_port.ts";
 import { checkLineCoding } from "./line_coding.ts";
 import { FLOW_CONTROLS, type SerialOptions, type SerialPort } from "./serial_port.ts";
 
-export type { SerialPort };
-
 const MAX_BUFFER_SIZE = 16 << 20;
 
 /** Each device's ports by their IN endpoints, from when they begin to open. */

@@ -15,7 +15,7 @@ export interface WriteShape {
   /** Whether a chunk of whole packets is followed by an empty one. */
   readonly endsShort: boolean;
   /** The most bytes in one transfer, in whole packets. */
-  transferSize(): number;
+  readonly transferSize: number;
   /** Told of each transfer that the device has taken. */
   onSent(length: number): void;
 }
@@ -78,7 +78,7 @@ export class WriteQueue {
 
   #pump(): void {
     for (let head; this.#inFlight < MAX_IN_FLIGHT && (head = this.#waiting.peek());) {
-      const data = head.rest.subarray(0, this.#shape.transferSize());
+      const data = head.rest.subarray(0, this.#shape.transferSize);
       head.rest = head.rest.subarray(data.length);
       if (head.rest.length === 0) this.#waiting.shift();
       void this.#send(data);
