@@ -1,5 +1,4 @@
 // From operands and options to a server or an attached device.
-import { attach } from "../attach/attach.ts";
 import { listDevices } from "../attach/list_devices.ts";
 import { checkSelector, type Selector } from "../attach/selector.ts";
 import type { Device } from "../device/device.ts";
@@ -92,6 +91,8 @@ export async function withDevice(
   use: (device: Device) => Promise<void>,
   defaults: DeviceDefaults = {},
 ): Promise<void> {
+  // Loaded here, to spare list that time.
+  const { attach } = await import("../attach/attach.ts");
   let captureIsWhole = true;
   const [server, selector] = [defaults.server ?? serverOf(call), defaults.selector ?? selectorOf(call)];
   const device = await awaiting(

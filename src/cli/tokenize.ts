@@ -1,4 +1,4 @@
-// In place of node:util's parseArgs, since loading any node: module adds a tenth to the start-up time under Deno.
+// In place of node:util's parseArgs, since under Deno the first node: module makes --help a sixth slower.
 import type { Options } from "./command.ts";
 
 export interface GivenOption {

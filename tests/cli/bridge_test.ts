@@ -143,4 +143,13 @@ Deno.test("with --wait, a client and its settings outlive a replug; a browser ge
   await client.expect("hello");
   assert.deepEqual(after.log, ["4800 8 none 1", "DTR", "hello"]);
   assert(!before.log.join().includes("reboot"));
+
+  // A client that has left is forgotten.
+  await client.connection.closeWrite();
+  await client.rest();
+  await server.unplug("1-1");
+  const third = loggingBoard();
+  server.plug(third.device);
+  await until(() => bridge.said().match(/is back/g)!.length === 2, "the second return");
+  assert.deepEqual(third.log, ["115200 8 none 1"]);
 });

@@ -11,7 +11,7 @@ import {
 } from "../../src/testing/mod.ts";
 import { noise, pattern, take, text } from "../support/data.ts";
 import { cli, cliCommand, running, scratchFolder, start, succeed } from "../support/processes.ts";
-import { listening } from "../support/scripted_server.ts";
+import { listening, Peer } from "../support/scripted_server.ts";
 import { fixture, tlsProxy } from "../support/tls_proxy.ts";
 import { until } from "../support/waiting.ts";
 
@@ -104,6 +104,23 @@ Deno.test("write succeeds if the device leaves with all of the data, and only th
     await write.keyboard.write(noise(more));
     await write.keyboard.close();
     assert.partialDeepStrictEqual(await write.exit(), { code });
+  }
+});
+
+Deno.test("write succeeds if the last transfer fails with all its bytes taken, as the device leaves", async () => {
+  for (const [actual, code] of [[4, 0], [3, 6]]) {
+    const peer = new Peer();
+    await using server = await listening(async (socket, request) => {
+      socket.on("data", peer.transport.write).emit("data", request);
+      for (let buffer, size; (size = await peer.transport.read(buffer = new Uint8Array(4096)));) {
+        socket.write(buffer.subarray(0, size));
+      }
+      socket.end();
+    });
+    const writing = cli(`write ${server.address} 3-7 02 deadbeef`);
+    peer.complete(await peer.next(), { status: -71, actual });
+    peer.end();
+    assert.equal((await writing).code, code);
   }
 });
 

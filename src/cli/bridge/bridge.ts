@@ -55,7 +55,9 @@ export class Bridge implements AsyncDisposable {
   onSignals(signals: SerialInputSignals | undefined): void {
     this.#signals = signals;
     this.#session?.notifier.setSignals(signals);
-    if (!signals) this.#session?.onDeviceAway();
+    if (signals) return;
+    this.#session?.onDeviceAway();
+    this.#forgetLastClient();
   }
 
   onLineError({ kind }: LineError): void {
@@ -82,6 +84,7 @@ export class Bridge implements AsyncDisposable {
     await this.#change(IDLE);
     this.say("The client has left.");
     this.#session = undefined;
+    this.#forgetLastClient();
     this.#changed.wake();
   }
 
@@ -107,6 +110,11 @@ export class Bridge implements AsyncDisposable {
     await writeAll(client, REFUSAL);
     client.read(new Uint8Array(4096)).catch(() => {});
     await pause(REFUSAL_TIME, this.#closed.signal);
+  }
+
+  /** A board that was reset by 1,200 baud and a low DTR, as an Arduino is, must not meet them again on its return. */
+  #forgetLastClient(): void {
+    if (!this.#session && !this.#link.port) void this.#change({ ...this.#initial, ...IDLE });
   }
 
   #change(wanted: Partial<PortSettings>): Promise<void> {

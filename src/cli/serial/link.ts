@@ -131,12 +131,17 @@ export class Link {
     return entries.length > 0 ? Object.fromEntries(entries) : undefined;
   }
 
-  /** Sends only what differs, and does not wait for written data. While the device is away, it is kept for its return. */
+  /** Sends only what differs, and does not wait for written data. If the device is away, it is kept for its return. */
   async change(wanted: Partial<PortSettings>): Promise<void> {
     const { flowControl, dataTerminalReady, requestToSend, break: isBreak, ...coding } = this.differences(wanted) ?? {};
-    const port = this.port;
+    const opened = this.#opened;
     const step = async (part: Partial<PortSettings>, send: (port: SerialPort) => Promise<void>): Promise<void> => {
-      if (port) await send(port).catch((error) => mayIgnore(port, part, error) || Promise.reject(error));
+      try {
+        if (opened) await send(opened.port);
+      } catch (error) {
+        // The change itself may have reset the board.
+        if (!mayIgnore(opened!.port, part, error) && !await isDueToLeaving(error, opened!.device)) throw error;
+      }
       this.#settings = { ...this.#settings, ...part };
     };
     // Flow control holds RTS up, and RTS alone resets some boards. So it ends before DTR falls, and starts after DTR rises.
