@@ -162,7 +162,8 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     const { api, onDisconnect, onWatchChange } = this.#links;
     const { record, forgotten } = known;
     this.#byBusId.delete(record.busId);
-    this.#arrivals.delete(known);
+    // Linux may list a device for a moment after its connection has ended. What never connected does not disconnect.
+    const isUnheardOf = this.#arrivals.delete(known) && !known.seen;
     if (replaced) {
       // The unit that was here may now be where another of its kind was.
       const alike = this.#devices.filter((other) => usbId(other.record) === usbId(record));
@@ -171,7 +172,7 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     }
     const profile = profileFromRecord(record);
     const seen = known.seen ?? { profile, entries: api.describeUnseen?.(profile, known) ?? [] };
-    for (const entry of this.#inScope(seen)) if (!forgotten.has(entry)) onDisconnect(entry);
+    for (const entry of isUnheardOf ? [] : this.#inScope(seen)) if (!forgotten.has(entry)) onDisconnect(entry);
     onWatchChange();
   }
 }

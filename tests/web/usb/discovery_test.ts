@@ -122,6 +122,27 @@ Deno.test("a plug and an unplug are events, with the same device", async () => {
   assert.equal((await disconnecting).device, event.device);
 });
 
+Deno.test("a device that is gone before its connect event has no disconnect either", async () => {
+  await using server = serve([]);
+  const tap = tapped(server.address);
+  await using usb = createUSB(async (options) => {
+    const transport = await tap.server(options);
+    const isImport = (request: Uint8Array) => request[3] === 3;
+    const write = async (data: Uint8Array) => {
+      if (isImport(data)) await server.unplug("1-1");
+      return await transport.write(data);
+    };
+    return { ...transport, write };
+  }, { pollInterval: 1 });
+  await usb.getDevices();
+  const events: string[] = [];
+  usb.onconnect = usb.ondisconnect = ({ type }) => events.push(type);
+  server.plug(hidDevice());
+  await until(() => tap.imports().length > 0, "the look");
+  await polls(tap, 2);
+  assert.deepEqual(events, []);
+});
+
 Deno.test("a device that this or another client has imported is no disconnect, but its unplug is", async () => {
   await using server = serve([loopbackDevice(), hidDevice()]);
   const tap = tapped(server.address);
