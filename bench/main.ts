@@ -1,5 +1,6 @@
 // deno task bench [SECTION...]: measures this client in turn with a bare C one. All sections run by default.
 import { listDevices } from "../mod.ts";
+import { sum } from "../src/support/bytes.ts";
 import { Guest } from "../tests/linux/guest.ts";
 import { cliArgs, succeed } from "../tests/support/processes.ts";
 import { until } from "../tests/support/waiting.ts";
@@ -98,12 +99,26 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
     );
   },
 
-  async devices({ address }) {
-    heading("256 devices, each with", "Total URB/s", "Slowest ÷ median", "Fastest ÷ median");
+  async devices({ address, port, client }) {
+    const [count, seconds] = [256, 5 * SECONDS];
+    heading("Work", "Total URB/s", "÷ one device", "Slowest ÷ median", "Fastest ÷ median");
     for (const shape of [SHAPES[1], SHAPES[3]]) {
-      const each = await trial("devices", address, { count: 256, shape, seconds: 5 * SECONDS });
-      const total = each.reduce((sum, rate) => sum + rate);
-      row(nameOf(shape), figure(total), ratio([Math.min(...each)], each), ratio([Math.max(...each)], each));
+      const inC = (): Promise<number> => client([shape.direction, port, shape.size, shape.depth, seconds]);
+      const ours = (count: number, depth: number): Promise<number[]> =>
+        trial("devices", address, { count, shape: { ...shape, depth }, seconds });
+      const [one, oneInC] = [await ours(1, shape.depth), [await inC()]];
+      const cases: [string, number[], number[]][] = [
+        [`${nameOf(shape)}: one device`, one, one],
+        [`${count} devices`, await ours(count, shape.depth), one],
+        ["One device, with as many in flight as those", await ours(1, count * shape.depth), one],
+        [`${count} C processes`, await Promise.all(Array.from({ length: count }, inC)), oneInC],
+      ];
+      for (const [name, each, alone] of cases) {
+        const extremes = [Math.min(...each), Math.max(...each)].map((rate) =>
+          each.length > 1 ? ratio([rate], each) : ""
+        );
+        row(name, figure(sum(each)), ratio([sum(each)], alone), ...extremes);
+      }
     }
   },
 
