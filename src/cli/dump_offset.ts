@@ -9,8 +9,8 @@ interface Row {
 }
 
 /**
- * The offset that starts a line of `text`, if it was pasted from xxd, hexdump, od, Wireshark or a debugger. An offset is
- * hexadecimal too, and would be sent with the data. `text` is in lower case.
+ * The offset that starts a line of `text`, if it was pasted from xxd, hexdump, od, Wireshark or a debugger. An offset
+ * is hexadecimal too, and would be sent with the data. `text` is in lower case.
  */
 export function dumpOffset(text: string): string | undefined {
   const rows = text.split(/[\r\n]+/).flatMap((line) => parseRow(line.trim()) ?? []);

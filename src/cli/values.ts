@@ -16,7 +16,7 @@ const MILLISECONDS: [RegExp, number][] = [
 const MIN_BARE_MILLISECONDS = 20;
 const MAX_DURATION = 2 ** 31 - 1;
 
-/** Drops what `"$(cat file)"` keeps of a file from Windows: its byte-order mark, garbled if UTF-16, and a carriage return. */
+/** Drops what `"$(cat file)"` keeps of a file from Windows: a byte-order mark, garbled or not, and a line end. */
 export function withoutFileMarks(text: string): string {
   return text.replace(/^(?:\ufeff|\ufffd{2})|[\r\n]+$/g, "");
 }

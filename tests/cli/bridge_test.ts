@@ -104,14 +104,19 @@ Deno.test("changes keep their order with the data, and a second client is refuse
 
 Deno.test("a port that takes nothing can be purged, and does not keep the next client out", async () => {
   let isStuck = true;
-  const onData = (_: Uint8Array, signal: AbortSignal) =>
-    isStuck && new Promise((_, reject) => signal.addEventListener("abort", reject));
+  const stuck = Promise.withResolvers<void>();
+  const onData = (_: Uint8Array, signal: AbortSignal) => {
+    stuck.resolve();
+    return isStuck && new Promise((_, reject) => signal.addEventListener("abort", reject));
+  };
   const { device, log } = loggingBoard(serialDevice, { onData });
   await using server = serve([device]);
   await using bridge = await runningBridge(server.address, "1-1 --baud 12M");
   {
     using client = await rawClient(bridge.port);
-    await client.send(`${"x".repeat(200_000)}${comPort(5, 9)}${comPort(12, 2)}`);
+    await client.send(`${"x".repeat(200_000)}${comPort(5, 9)}`);
+    await stuck.promise;
+    await client.send(comPort(12, 2));
     await client.expect(comPort(112, 2));
     await client.send("y".repeat(200_000));
   }

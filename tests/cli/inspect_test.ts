@@ -29,7 +29,7 @@ Deno.test("inspect decodes CDC and HID descriptors, by ids in 6 round trips", as
   assert.deepEqual([cdc.roundTrips, hid.roundTrips], [6, 6]);
 });
 
-Deno.test("a HID device that answers only once it is configured takes 7, and one that never does is still shown", async () => {
+Deno.test("a HID device that answers only when configured takes 7, and a mute one is still shown", async () => {
   const [strict, mute] = [hidDevice(), hidDevice({ productId: 6 })];
   const { control } = strict;
   let isConfigured = false;

@@ -95,7 +95,7 @@ export class Session {
     if (this.hasLeft && !this.#link.port) this.giveUp();
   }
 
-  /** A client that is not being read from may have gone unnoticed. Writes to it find out. Gives whether that is needed. */
+  /** A client that is not read from may have gone unnoticed, which a write finds out. Gives whether it is one. */
   probe(): boolean {
     const isUnheard = this.#executor.backlog.isFull && this.isStuck;
     if (isUnheard && this.outgoing.hasRoom) this.outgoing.command(NO_OPERATION);

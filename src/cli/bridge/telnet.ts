@@ -72,7 +72,7 @@ export function subnegotiation(bytes: readonly number[]): number[] {
   return [IAC, SB, ...escaped(bytes), IAC, SE];
 }
 
-/** Agrees to a fixed set of options. It answers only what changes something, so that no negotiation goes round for ever. */
+/** Agrees to a fixed set of options. It answers only what changes something, so that no negotiation loops. */
 export class TelnetOptions {
   /** For each verb of ours, the options that it may be said of, and whether each is on. */
   readonly #states: Record<number, Map<number, boolean>>;

@@ -6,7 +6,7 @@ import type { AlternateDescriptor } from "../../usb/descriptors.ts";
 import { HID_CLASS, HidDescriptorType } from "../../usb/hid.ts";
 import { bcd, branch, byte, field, stringField, unparsed } from "./layout.ts";
 
-/** A field's name, its size, and the names of its values or, for a bitmap, of its bits. Its prefix says how it is shown. */
+/** A field's name, whose prefix says how it is shown; its size; and the names of its values, or of its bits. */
 type Field = [name: string, size: number, meanings?: readonly string[]];
 
 interface Layout {
@@ -70,7 +70,7 @@ const HID: Layout = {
   ]],
 };
 
-/** A descriptor that follows an interface or one of its endpoints. What is not known, or is too short, is shown as bytes. */
+/** One that follows an interface or its endpoints. What is not known, or is too short, is shown as bytes. */
 export function classDescriptor(
   entry: Uint8Array,
   interfaceClass: number,

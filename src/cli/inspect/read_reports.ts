@@ -12,8 +12,8 @@ const MAX_TIME = 3000;
 export type Reports = ReadonlyMap<AlternateDescriptor, Uint8Array | undefined>;
 
 /**
- * Asks for those of the configuration in use, or the first. A device need not answer until it is configured, so one that
- * refuses is configured and asked again. That waits for `others`, the requests that a failed SET_CONFIGURATION would end.
+ * Asks for those of the configuration in use, or the first. A device need not answer until it is configured, so one
+ * that refuses is configured and asked again. That waits for `others`, which a failed SET_CONFIGURATION could end.
  */
 export async function readReports(device: Device, others: Promise<unknown>, timeout = Infinity): Promise<Reports> {
   const { configurations, info } = device;

@@ -144,7 +144,7 @@ export class Link {
       }
       this.#settings = { ...this.#settings, ...part };
     };
-    // Flow control holds RTS up, and RTS alone resets some boards. So it ends before DTR falls, and starts after DTR rises.
+    // Flow control holds RTS up, and RTS alone resets some boards. So it ends first, and starts last.
     if (flowControl === "none") await step({ flowControl }, (port) => port.setFlowControl(flowControl));
     if (Object.keys(coding).length > 0) {
       await step(coding, (port) => port.setLineCoding({ ...this.#settings, ...coding }));
