@@ -3,13 +3,16 @@ import { Buffer } from "node:buffer";
 import { attach } from "../../../mod.ts";
 import { openSerial } from "../../../src/drivers/serial/mod.ts";
 import { ReadAhead } from "../../../src/drivers/serial/read_ahead.ts";
+import { concat } from "../../../src/support/bytes.ts";
 import { pause } from "../../../src/support/timers.ts";
-import { serve } from "../../../src/testing/mod.ts";
-import { openTransport } from "../../../src/transport/open_transport.ts";
+import { encodeRecord } from "../../../src/testing/describe.ts";
+import { Fifo } from "../../../src/testing/mod.ts";
+import { Port } from "../../../src/testing/port.ts";
+import { Session } from "../../../src/testing/session.ts";
+import { readUpTo } from "../../../src/transport/transport.ts";
+import { BUS_ID_SIZE, encodeOperation, Operation, OPERATION_SIZE, RECORD_SIZE } from "../../../src/wire/operations.ts";
 import { fence, noise } from "../../support/data.ts";
-import { tapped } from "../../support/tap.ts";
 import { VirtualClock } from "../../support/virtual_clock.ts";
-import { until } from "../../support/waiting.ts";
 import { BAUD, CHIPS, opened } from "./fixture.ts";
 
 /** A clock that gains a millisecond every few turns of the event loop, so that a busy machine changes no result. */
@@ -23,31 +26,31 @@ function simulatedTime() {
   return { [Symbol.asyncDispose]: () => (isRunning = false, running) };
 }
 
-/** A way to a server on which all that the client sends is late by the whole round trip. */
-function delayed(address: string, roundTrip: number) {
-  return async ({ signal }) => {
-    const connection = await openTransport(address, signal);
-    let sending = Promise.resolve();
-    return {
-      read: (buffer) => connection.read(buffer),
-      close: () => connection.close(),
-      write(data) {
-        const copy = data.slice();
-        sending = Promise.all([sending, pause(roundTrip)]).then(async () => {
-          for (let at = 0; at < copy.length;) at += await connection.write(copy.subarray(at));
-        }).catch(() => {});
-        return Promise.resolve(copy.length);
-      },
-    };
-  };
+/**
+ * A server for one import. It is in memory, since a socket would run on real time, and all that the client sends is
+ * late by the whole round trip.
+ */
+function serverAway(virtual, roundTrip: number) {
+  const [commands, replies] = [new Fifo(Infinity), new Fifo(Infinity)];
+  const closed = new AbortController();
+  const end = (from: Fifo, send) => ({
+    read: (buffer) =>
+      from.take(buffer.length, closed.signal).then((data) => (buffer.set(data), data.length), () => null),
+    write: (data) => (send(new Uint8Array(data)), Promise.resolve(data.length)),
+    close: () => closed.abort(),
+  });
+  const port = new Port(virtual, "1-1", 2);
+  const greeting = concat([encodeOperation(Operation.importReply), encodeRecord(port.record).subarray(0, RECORD_SIZE)]);
+  const server = end(commands, (data) => replies.put(data));
+  readUpTo(server, OPERATION_SIZE + BUS_ID_SIZE).then(() => new Session(port, server, greeting));
+  return () => end(replies, (data) => setTimeout(() => commands.put(data), roundTrip));
 }
 
 /** A board sends at 921,600 baud for 300 ms, 50 ms away, into a FIFO of 192 bytes. */
 async function flood(name: string, open) {
   await using _clock = simulatedTime();
   const virtual = CHIPS[name]({ fifoSize: 192 });
-  await using server = serve([virtual]);
-  await using device = await attach(delayed(server.address, 50), "1-1");
+  await using device = await attach(serverAway(virtual, 50), "1-1");
   const errors = new Set();
   await using port = await open(device, { baudRate: 921_600, onLineError: ({ kind }) => errors.add(kind) });
   const [sent, received] = [noise(300 * 92), []];
@@ -57,7 +60,7 @@ async function flood(name: string, open) {
     lost += virtual.lines[0].sendNow(sent.subarray(at, at + 92));
     await pause(1);
   }
-  await until(() => Buffer.concat(received).length + lost === sent.length, "the rest of the data");
+  await pause(300);
   return { lost, errors: [...errors], isExact: Buffer.concat(received).equals(sent) };
 }
 
@@ -89,11 +92,12 @@ Deno.test("with too small a bufferSize the same chip overruns, and says so", asy
 
 Deno.test("a slow line on a short link has only a few reads in flight", async () => {
   await using _clock = simulatedTime();
-  await using server = serve([CHIPS.CP2102()]);
-  const tap = tapped(server.address);
-  await using device = await attach(tap.server, "1-1");
+  await using device = await attach(serverAway(CHIPS.CP2102(), 5), "1-1");
+  const read = device.read.bind(device);
+  let reads = 0;
+  device.read = (...args) => (reads++, read(...args));
   await using _port = await openSerial(device, BAUD);
-  assert.equal(tap.commands().filter(({ endpoint }) => endpoint === 0x81).length, 4);
+  assert.equal(reads, 4);
 });
 
 Deno.test("a reader that stops costs a second of data at most, and flow control then holds the board back", async () => {

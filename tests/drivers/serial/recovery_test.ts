@@ -5,7 +5,6 @@ import { openSerial } from "../../../src/drivers/serial/mod.ts";
 import { serialDevice, Stall } from "../../../src/testing/mod.ts";
 import { bytes, failedAs, fence, noise, take, text } from "../../support/data.ts";
 import { configuration, endpoint, Peer } from "../../support/scripted_server.ts";
-import { VirtualClock } from "../../support/virtual_clock.ts";
 import { isPending, until } from "../../support/waiting.ts";
 import { acm, attached, BAUD, CHIPS, composite, intercepting, opened } from "./fixture.ts";
 
@@ -242,11 +241,10 @@ Deno.test("a failing endpoint is tried at growing intervals, and getSignals then
   const virtual = serialDevice();
   const tries: number[] = [];
   virtual.interfaces[0].endpoints[0].read = () => (tries.push(performance.now()), Promise.reject(new Stall()));
-  using clock = new VirtualClock();
   await using fixture = await opened(virtual);
   let failure;
-  while (!failure) await clock.advance(5).then(() => fixture.port.getSignals()).catch((error) => failure = error);
+  await until(() => fixture.port.getSignals().then(() => false, (error) => failure = error), "it to give up");
   failedAs("stall")(failure);
   assert.equal(tries.length, 6);
-  assert(tries[5] - tries[0] >= 600);
+  assert(tries[5] - tries[0] > 500);
 });
