@@ -63,9 +63,8 @@ export async function killSlowFill(device: Device, phase: number): Promise<numbe
 
 /** Reads what is left in the loopback device, up to a last byte of its own. */
 export async function emptyLoopback(device: Device): Promise<void> {
-  const writing = device.write(0x02, new Uint8Array(1));
+  device.submit({ endpoint: 0x02, data: new Uint8Array(1) });
   while ((await device.read(0x81, 4096)).length !== 1);
-  await writing;
 }
 
 /** The results of the URBs that completed. None may lie behind one that was killed. */

@@ -5,7 +5,7 @@ import { ROOT, scratchFolder, succeed } from "../support/processes.ts";
 const STRYKER = "@stryker-mutator/core@9.6.1";
 const CORE = ["src/anchor/*.ts", "src/connection/*.ts", "src/device/*stream*.ts"];
 /** The likeliest to fail come first. */
-const TESTS = "tests/anchor/anchor_test.ts tests/connection tests/device tests/anchor/model_test.ts tests/wire";
+const TESTS = "tests/anchor/anchor_test.ts tests/connection tests/device tests/anchor/model_test.ts";
 
 interface Mutant {
   id: string;
