@@ -285,19 +285,24 @@ export class Device implements AsyncDisposable {
   /** Starts a call of `total` bytes. It keeps its place among the endpoint's others, however it is cut. */
   #start(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
     checkTransferOptions(options);
-    const submit = (piece: UrbRequest, { signal, timeout, anchor }: TransferOptions): Urb => {
-      piece.signal = signal;
-      piece.timeout = timeout;
-      return anchor ? anchor.submit(this, piece) : this.submit(piece);
-    };
-    const fits = total <= this.maxTransferSize;
-    if (fits && !this.#locks.get(request.endpoint)?.held) return submit(request, options).done;
-    const largest = (): number =>
-      inWholePackets(this.maxTransferSize, this.#table.pipe(request.endpoint).maxPacketSize);
-    const size = fits ? Infinity : this.#checked(largest);
-    const lock = this.#locks.get(request.endpoint) ?? new EndpointLock();
-    this.#locks.set(request.endpoint, lock);
-    return transferInPieces({ request, total, size, lock, submit }, options);
+    const isWhole = total <= this.maxTransferSize && !this.#locks.get(request.endpoint)?.held;
+    return isWhole ? this.#submitWith(request, options).done : this.#startInPieces(request, total, options);
+  }
+
+  #startInPieces(request: UrbRequest, total: number, options: TransferOptions): Promise<Completion> {
+    const { endpoint } = request;
+    const size = total <= this.maxTransferSize
+      ? Infinity
+      : this.#checked(() => inWholePackets(this.maxTransferSize, this.#table.pipe(endpoint).maxPacketSize));
+    const lock = this.#locks.get(endpoint) ?? new EndpointLock();
+    this.#locks.set(endpoint, lock);
+    return transferInPieces({ request, total, size, lock, submit: this.#submitWith.bind(this) }, options);
+  }
+
+  #submitWith(request: UrbRequest, { signal, timeout, anchor }: TransferOptions): Urb {
+    request.signal = signal;
+    request.timeout = timeout;
+    return anchor ? anchor.submit(this, request) : this.submit(request);
   }
 
   async #control(request: UrbRequest, options: TransferOptions): Promise<Completion> {
