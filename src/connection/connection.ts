@@ -177,6 +177,7 @@ export class Connection implements ReplyHandler, LinkState {
     this.#table.delete(seqnum);
     if (isCancel(transfer)) return;
     this.#activity?.noteCompleted(transfer);
+    this.#outbox.noteReply();
     if (this.#timed?.transfer === transfer) {
       this.#roundTrip = Math.min(this.#roundTrip ?? Infinity, performance.now() - this.#timed.since);
     }

@@ -48,6 +48,8 @@ export class Outbox {
   #stopped = false;
   /** Writes in a row, since the last read, that did not fill the buffer. */
   #smallWrites = 0;
+  /** Replies since the last read or write. Each is likely to bring a submit, which a write had better wait for. */
+  #replies = 0;
 
   constructor(links: OutboxLinks) {
     this.#links = links;
@@ -66,7 +68,11 @@ export class Outbox {
 
   /** What is submitted in answer to a read goes out at once. */
   noteRead(): void {
-    this.#smallWrites = 0;
+    this.#smallWrites = this.#replies = 0;
+  }
+
+  noteReply(): void {
+    this.#replies++;
   }
 
   /** One of the waiting transfers has been cancelled. Such transfers must not pile up behind a blocked write. */
@@ -98,7 +104,9 @@ export class Outbox {
     await undefined;
     try {
       while (this.#submits.size + this.#unlinks.size + this.#body.size > 0) {
-        if (this.#smallWrites >= EAGER_WRITES) await new Promise<void>(afterMicrotasks);
+        const moreAreDue = this.#submits.size < this.#replies && this.#unlinks.size === 0;
+        if (moreAreDue || this.#smallWrites >= EAGER_WRITES) await new Promise<void>(afterMicrotasks);
+        this.#replies = 0;
         const size = this.#gather();
         this.#smallWrites = size < BUFFER_SIZE ? this.#smallWrites + 1 : 0;
         for (let at = 0; at < size && !this.#stopped;) {

@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { failedAs } from "../support/data.ts";
 import { attached, configuration, endpoint, setting } from "../support/scripted_server.ts";
 import { isPending } from "../support/waiting.ts";
+import { retSubmit } from "../support/wire.ts";
 
 Deno.test("a readable keeps depth transfers of whole packets in flight, and no more while nobody reads", async () => {
   await using t = await attached();
@@ -170,4 +171,15 @@ Deno.test("a chunk that came for a reader who has left is kept for the next, ahe
   assert(await isPending(second.closed));
   assert.deepEqual((await second.read()).value, Uint8Array.of(1));
   await assert.rejects(second.read(), failedAs("stall"));
+});
+
+Deno.test("the reads that replace those which completed together share one write", async () => {
+  await using t = await attached();
+  const reader = t.device.readable(0x81, { depth: 16 }).getReader();
+  const submits = await t.peer.take(16);
+  const before = t.peer.writes;
+  t.peer.send(...submits.map(({ seqnum }) => retSubmit(seqnum, { data: [1] })));
+  for (let i = 0; i < 16; i++) await reader.read();
+  await t.peer.take(16);
+  assert.equal(t.peer.writes - before, 1);
 });
