@@ -14,7 +14,6 @@ try {
   }
   Deno.mkdirSync(destination, { recursive: true });
   await npm("run", "--silent", "prepare");
-  await npm("pkg", "delete", "scripts");
   await npm("pack", "--loglevel=warn", "--pack-destination", destination);
 } finally {
   Deno.removeSync(copy, { recursive: true });

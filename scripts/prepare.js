@@ -53,6 +53,8 @@ writeFileSync(manifest.bin["usbip-client"], command, { mode: 0o755 });
 const entries = Object.entries(exports).map(([name, source]) => [name, compiled(source, ".js")]);
 const completed = {
   ...manifest,
+  // The package holds no scripts/ to run.
+  scripts: undefined,
   version,
   main: compiled(exports["."], ".js"),
   exports: { ...Object.fromEntries(entries), "./package.json": "./package.json" },

@@ -1,7 +1,9 @@
 // Each way to install, from a folder outside the checkout.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
+import { dirname } from "node:path";
 import manifest from "../../deno.json" with { type: "json" };
+import { emptyProject, NODE_22, OLDEST_DENO, projectWithTarball, tsc, TYPESCRIPT } from "../support/runtimes.ts";
 import { ROOT, run, type RunOptions, scratchFolder, succeed } from "../support/processes.ts";
 
 const DEMO_RAN = /read "Hello over USB\/IP"[^]*64 killed/;
@@ -35,15 +37,37 @@ function registry(files: string[]): Deno.HttpServer<Deno.NetAddr> {
 }
 
 /** A program that uses every entry point, with types, and runs the demo. */
-function program(prefix: string): string {
-  return `import { Anchor, type Device } from "${prefix}@usbip/client";
+function program(prefix = ""): string {
+  const names = Object.keys(manifest.exports).map((name) => `${prefix}${manifest.name}${name.slice(1)}`);
+  return `${names.map((name, i) => `export * as entry${i} from "${name}";`).join("\n")}
+    import { Anchor, attach } from "${prefix}@usbip/client";
     import { main } from "${prefix}@usbip/client/cli";
     import { openSerial } from "${prefix}@usbip/client/serial";
-    import { serve } from "${prefix}@usbip/client/testing";
     import { createUSB } from "${prefix}@usbip/client/webusb";
-    export const used = [serve, createUSB, (device: Device) => openSerial(device, { baudRate: new Anchor().size })];
-    Deno.exit(await main(["demo"]));`;
+    export async function unused(): Promise<Uint8Array | undefined> {
+      await using device = await attach("pi.local", "1-1", { signal: AbortSignal.timeout(new Anchor().size) });
+      // @ts-expect-error: the types are real ones.
+      await device.read("0x81", 64);
+      const [found] = await createUSB("pi.local").getDevices();
+      await found.transferOut(2, new Uint8Array(1));
+      return (await (await openSerial(device, { baudRate: 9600 })).readable.getReader().read()).value;
+    }
+    if (await main(["demo"]) !== 0) throw new Error("The demo failed.");`;
 }
+
+async function cloneInto(folder: string): Promise<string> {
+  await succeed("git", ["clone", "--quiet", `file://${ROOT}`, `${folder}/clone`]);
+  return `${folder}/clone`;
+}
+
+/** Fails if the program does, or if it warns. */
+async function quietly(program: string, args: string[], options: RunOptions): Promise<void> {
+  const { code, stdout, stderr } = await run(program, args, options);
+  assert.equal(code, 0, stdout + stderr);
+  assert.doesNotMatch(stdout + stderr, /warn|could not/i);
+}
+
+const changesIn = (clone: string) => succeed("git", ["status", "--short", "--ignored"], { cwd: clone });
 
 Deno.test("only the source, the README and the licence are published", async () => {
   const others = (await publishedFiles()).filter((path) => !path.startsWith("src/") || path.includes("_test"));
@@ -62,22 +86,58 @@ Deno.test("the package runs from a registry", async () => {
   assert.match(await deno(["run", "--check", "-N", "main.ts"], options), DEMO_RAN);
 });
 
-Deno.test("the tarball installs with npm, and Deno imports it", async () => {
-  using folder = scratchFolder();
-  const options = { cwd: folder.path };
-  await deno(["pack", "--allow-dirty", "--output", `${folder.path}/client.tgz`]);
-  Deno.writeTextFileSync(`${folder.path}/package.json`, '{ "type": "module" }');
-  await succeed("npm", ["install", "--no-audit", "--no-fund", "./client.tgz"], options);
-  Deno.writeTextFileSync(`${folder.path}/main.ts`, program(""));
-  assert.match(await deno(["run", "--check", "-N", "main.ts"], options), DEMO_RAN);
+Deno.test("the typings satisfy Deno, and tsc in a Node project and in a web one", async () => {
+  using project = await projectWithTarball("@types/node@22.20.8");
+  Deno.writeTextFileSync(`${project.path}/main.ts`, program());
+  assert.match(await deno(["run", "--check", "-N", "main.ts"], { cwd: project.path }), DEMO_RAN);
+  const strict = { strict: true, noEmit: true, skipLibCheck: false, target: "es2022" };
+  const node = { ...strict, module: "nodenext", lib: ["es2022"], types: ["node"] };
+  const web = { ...strict, module: "esnext", moduleResolution: "bundler", lib: ["es2022", "dom"], types: [] };
+  for (const [compilerOptions, spec] of [[node, TYPESCRIPT], [web, TYPESCRIPT], [node, "typescript@5.9.3"]] as const) {
+    await tsc(project.path, { compilerOptions, files: ["main.ts"] }, spec);
+  }
 });
 
-Deno.test("a clone installs as a command", async () => {
+Deno.test("the tarball and a git URL install the same package, with a command and no warning", async () => {
   using folder = scratchFolder();
-  await succeed("git", ["clone", "--quiet", `file://${ROOT}`, `${folder.path}/clone`]);
-  const install = ["install", "-g", "-NRW", "--name", "usbip-client", "--root", folder.path, "src/cli/main.ts"];
-  await deno(install, { cwd: `${folder.path}/clone` });
+  const clone = await cloneInto(folder.path);
+  const tarball = `usbip-client-${manifest.version}.tgz`;
+  await quietly(Deno.execPath(), ["task", "pack"], { cwd: clone });
+  assert.equal(await changesIn(clone), `!! ${tarball}\n`);
+
+  const url = `git+file://${clone}`;
+  using fromTarball = emptyProject();
+  // A recent npm asks for this approval of any package that it has to build.
+  using fromGit = emptyProject({ allowScripts: { [url]: true } });
+  const env = { PATH: `${dirname((await NODE_22.command())[0])}:${Deno.env.get("PATH")}` };
+  const installed = [];
+  for (const [{ path }, source] of [[fromTarball, `${clone}/${tarball}`], [fromGit, url]] as const) {
+    await quietly("npm", ["install", "--no-audit", "--no-fund", source], { cwd: path });
+    assert.match(await succeed(`${path}/node_modules/.bin/usbip-client`, ["demo"], { cwd: path, env }), DEMO_RAN);
+    installed.push(`${path}/node_modules/${manifest.name}`);
+  }
+  await succeed("diff", ["--recursive", ...installed]);
+});
+
+Deno.test("a clone is a plain Deno project: it runs, links and installs with no download and no warning", async () => {
+  using folder = scratchFolder();
+  const clone = await cloneInto(folder.path);
   // The installed script calls `deno`, which npx has not put on the path.
-  const env = { PATH: `${Deno.execPath().replace(/\/[^/]+$/, "")}:${Deno.env.get("PATH")}` };
+  const env = { DENO_DIR: `${folder.path}/cache`, PATH: `${dirname(Deno.execPath())}:${Deno.env.get("PATH")}` };
+  assert.match(await deno(["task", "demo"], { cwd: clone, env }), DEMO_RAN);
+
+  const install = "install -g -NRW --no-config --name usbip-client src/cli/main.ts";
+  await quietly(Deno.execPath(), install.split(" "), { cwd: clone, env: { ...env, DENO_INSTALL_ROOT: folder.path } });
   assert.match(await succeed(`${folder.path}/bin/usbip-client`, ["demo"], { cwd: folder.path, env }), DEMO_RAN);
+
+  Deno.writeTextFileSync(`${folder.path}/deno.json`, JSON.stringify({ links: ["./clone"] }));
+  Deno.writeTextFileSync(`${folder.path}/main.ts`, program());
+  await quietly(Deno.execPath(), ["run", "-N", "main.ts"], { cwd: folder.path, env });
+  assert.equal(await changesIn(clone), "");
+  assert.equal(await succeed("find", [env.DENO_DIR, "-name", "package.json", "-o", "-name", "registry.json"]), "");
+});
+
+Deno.test("the oldest Deno runs the demo in a clone", async () => {
+  const [oldest] = await OLDEST_DENO.command();
+  assert.match(await succeed(oldest, ["task", "demo"]), DEMO_RAN);
 });
