@@ -1,4 +1,4 @@
-// Deno's own sockets where they exist, since its node:net is slower and asks for wider permissions. Elsewhere node:net.
+// Deno's own sockets where they exist, which read straight into our buffer and load nothing. Elsewhere node:net.
 import { builtin } from "../support/builtin.ts";
 import { invalid } from "../support/checks.ts";
 import { opened, SocketTransport } from "./socket_transport.ts";

@@ -10,7 +10,7 @@ import { fixture } from "../support/tls_proxy.ts";
 import { until } from "../support/waiting.ts";
 import { websockify } from "../support/websockify.ts";
 
-/** A server, and a record of the WebSockets that are made. Disposal waits for those to finish closing. */
+/** A server, and a record of the WebSockets that are made. Deno's sanitizers need those to finish closing. */
 async function watchedServer() {
   const server = serve([loopbackDevice(), sourceSinkDevice()]);
   await server.ready;
@@ -26,6 +26,7 @@ async function watchedServer() {
     async [Symbol.asyncDispose]() {
       globalThis.WebSocket = Original;
       await server.close();
+      if (!("Deno" in globalThis)) return;
       await until(() => sockets.every(({ readyState }) => readyState === WebSocket.CLOSED), "the WebSockets to close");
     },
   };
