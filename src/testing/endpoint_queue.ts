@@ -45,6 +45,8 @@ export class EndpointQueue {
   /** Ends every URB with `errno`, and resolves when all have been answered. */
   async flush(errno: number): Promise<void> {
     for (const job of this.#jobs.values()) this.#end(job, errno);
+    // A handler may be the caller, and run before `add` has noted the work.
+    await undefined;
     await this.#working;
   }
 

@@ -92,6 +92,18 @@ Deno.test("a cancel aborts the handler's signal, and does not wait for a handler
   assert.deepEqual([(await urb.kill()).status, signal.aborted], ["killed", true]);
 });
 
+Deno.test("a handler that unplugs its own device, as a bootloader does, still completes its transfer", async () => {
+  for (const address of [0x02, 0x81]) {
+    const leave = () => (void server.unplug("1-1"), Uint8Array.of(1));
+    await using server = serve([withEndpoint({ address, [address === 0x02 ? "write" : "read"]: leave })]);
+    await server.ready;
+    await using device = await attach(server.address, "1-1");
+    const request = address === 0x02 ? { data: Uint8Array.of(1) } : { length: 512 };
+    const { status, actualLength } = await device.submit({ endpoint: address, ...request }).done;
+    assert.deepEqual([status, actualLength, (await device.closed)?.code], ["ok", 1, "closed"]);
+  }
+});
+
 Deno.test("closing the server disconnects its clients", async () => {
   const server = serve([loopbackDevice()]);
   await server.ready;
