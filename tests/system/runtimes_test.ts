@@ -5,7 +5,7 @@ import { loopbackDevice, serve } from "../../src/testing/mod.ts";
 import { portFiles } from "../support/port_files.ts";
 import { run, type RunOptions } from "../support/processes.ts";
 import { BUN, DENO, NEWEST_NODE, NODE_22, OLDEST_DENO, projectWithTarball } from "../support/runtimes.ts";
-import { fixture } from "../support/tls_proxy.ts";
+import { fixture, tlsProxy } from "../support/tls_proxy.ts";
 import { websockify } from "../support/websockify.ts";
 
 const PORTABLE = [
@@ -14,19 +14,22 @@ const PORTABLE = [
   "tests/anchor/anchor_test.ts",
   "tests/connection/cancel_races_test.ts",
   "tests/connection/faults_test.ts",
-  "tests/connection/held_unlinks_test.ts",
   "tests/connection/keep_alive_test.ts",
-  "tests/transport/transports_test.ts",
   "tests/runtimes/entry_points_test.ts",
-  "tests/runtimes/sockets_test.ts",
   "tests/system/web_socket_test.ts",
+];
+/** The oldest Deno's `node:` modules cannot play the other end of these, or are too slow at their virtual time. */
+const DEMANDING = [
+  "tests/connection/held_unlinks_test.ts",
+  "tests/transport/transports_test.ts",
+  "tests/runtimes/sockets_test.ts",
 ];
 const COMMAND = "node_modules/.bin/usbip-client";
 
 let project: Awaited<ReturnType<typeof projectWithTarball>>;
 Deno.test.beforeAll(async () => {
   project = await projectWithTarball();
-  await portFiles(project.path, ["tests/runtimes/run.ts", ...PORTABLE]);
+  await portFiles(project.path, ["tests/runtimes/run.ts", ...PORTABLE, ...DEMANDING]);
 });
 Deno.test.afterAll(() => project[Symbol.dispose]());
 
@@ -37,7 +40,8 @@ for (const runtime of [DENO, OLDEST_DENO, NODE_22, NEWEST_NODE, BUN]) {
   };
 
   Deno.test(`${runtime.name}: the portable tests pass, and leave nothing that keeps the process alive`, async () => {
-    const { code, stdout, stderr } = await runScript(["tests/runtimes/run.js", ...PORTABLE]);
+    const files = runtime === OLDEST_DENO ? PORTABLE : [...PORTABLE, ...DEMANDING];
+    const { code, stdout, stderr } = await runScript(["tests/runtimes/run.js", ...files]);
     assert.equal(code, 0, stdout + stderr);
     assert.match(stdout, /^\d{3} tests, 0 failures$/m);
   });
@@ -68,5 +72,18 @@ for (const runtime of [DENO, OLDEST_DENO, NODE_22, NEWEST_NODE, BUN]) {
     });
     assert.equal(code, 0, stderr);
     assert.match(stdout, /SN-loopback/);
+  });
+
+  Deno.test(`${runtime.name}: the command speaks TLS, and verifies the authority and the name`, async () => {
+    await using server = serve([loopbackDevice()]);
+    await using proxy = await tlsProxy(server.port);
+    const list = async (host: string, ...options: string[]) =>
+      (await runScript([COMMAND, "list", `tls://${host}:${proxy.port}`, ...options])).code;
+    const ca = ["--ca", fixture("ca.pem")];
+    assert.deepEqual([await list("localhost", ...ca), await list("localhost"), await list("127.0.0.1", ...ca)], [
+      0,
+      3,
+      3,
+    ]);
   });
 }
