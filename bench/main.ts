@@ -99,26 +99,20 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
     );
   },
 
-  async devices({ address, port, client }) {
-    const [count, seconds] = [256, 5 * SECONDS];
+  async devices({ address }) {
     heading("Work", "Total URB/s", "÷ one device", "Slowest ÷ median", "Fastest ÷ median");
     for (const shape of [SHAPES[1], SHAPES[3]]) {
-      const inC = (): Promise<number> => client([shape.direction, port, shape.size, shape.depth, seconds]);
-      const ours = (count: number, depth: number): Promise<number[]> =>
-        trial("devices", address, { count, shape: { ...shape, depth }, seconds });
-      const [one, oneInC] = [await ours(1, shape.depth), [await inC()]];
-      const cases: [string, number[], number[]][] = [
-        [`${nameOf(shape)}: one device`, one, one],
-        [`${count} devices`, await ours(count, shape.depth), one],
-        ["One device, with as many in flight as those", await ours(1, count * shape.depth), one],
-        [`${count} C processes`, await Promise.all(Array.from({ length: count }, inC)), oneInC],
+      const run = (count: number, depth: number): Promise<number[]> =>
+        trial("devices", address, { count, shape: { ...shape, depth }, seconds: 5 * SECONDS });
+      const [one, many, deep] = [
+        await run(1, shape.depth),
+        await run(256, shape.depth),
+        await run(1, 256 * shape.depth),
       ];
-      for (const [name, each, alone] of cases) {
-        const extremes = [Math.min(...each), Math.max(...each)].map((rate) =>
-          each.length > 1 ? ratio([rate], each) : ""
-        );
-        row(name, figure(sum(each)), ratio([sum(each)], alone), ...extremes);
-      }
+      const extremes = [Math.min(...many), Math.max(...many)].map((rate) => ratio([rate], many));
+      row(`${nameOf(shape)}, one device`, figure(one[0]), "", "", "");
+      row("The same on each of 256", figure(sum(many)), ratio([sum(many)], one), ...extremes);
+      row("One device, with as many in flight as all those", figure(deep[0]), ratio(deep, one), "", "");
     }
   },
 
