@@ -12,8 +12,6 @@ export type Options = Readonly<Record<string, Option>>;
 
 /** Its name and summary are in commands/mod.ts. */
 export interface Command {
-  readonly name?: string;
-  readonly summary?: string;
   /** As the help shows them: `SERVER`, `[DEVICE]` if it is optional, `[DATA...]` for any number. */
   readonly operands: readonly string[];
   /** More for the command's own help. */

@@ -12,8 +12,6 @@ import { counted, sizeText } from "../format.ts";
 import { parseNumber, parseSize } from "../values.ts";
 
 export const disk: Command = {
-  name: "disk",
-  summary: "Show a disk, or copy an image from or to it",
   operands: ["SERVER", "DEVICE"],
   details: `With neither --read nor --write, shows each logical unit: a card reader has one for each slot.
 --write names the disk and asks first. It then writes, flushes, and reads all of it back to verify.`,

@@ -11,8 +11,6 @@ import { note } from "../output.ts";
 import { parseNumber } from "../values.ts";
 
 export const hid: Command = {
-  name: "hid",
-  summary: "Print a HID device's reports, or send it one",
   operands: ["SERVER", "DEVICE"],
   details:
     `Prints a line for each input report, until --count, --timeout or Ctrl-C. --send goes first, so its answer shows.
