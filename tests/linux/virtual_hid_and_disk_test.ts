@@ -31,7 +31,7 @@ Deno.test("Linux as a client", async ({ step }) => {
       assert.equal(sum.slice(0, 32), md5(NUMBERED));
       for (const report of ["\x01abcd", `\x02${"long ".repeat(30)}`]) {
         const send = `printf '\\00${report.charCodeAt(0)}${report.slice(1)}' >/tmp/report; dd if=/tmp/report >&3`;
-        const script = `exec 3<>/dev/hidraw${i} 2>/dev/null; sleep 0.2; ${send}; timeout 20 dd count=1 <&3`;
+        const script = `exec 3<>/dev/hidraw${i} 2>/dev/null; ${send}; timeout 20 dd count=1 <&3`;
         assert.equal(await linux.shell(script), report);
       }
     });
