@@ -51,6 +51,7 @@ function named<T>(what: string, read: () => T): T {
     return read();
   } catch (cause) {
     if (cause instanceof UsbipError) throw cause;
+    if (/^Not implemented/.test(messageOf(cause))) throw invalid(`${what} needs a newer version of this runtime.`);
     throw new UsbipError("invalid", `${what} cannot be used (${messageOf(cause)}). Give whole PEM text.`, { cause });
   }
 }

@@ -86,4 +86,12 @@ for (const runtime of [DENO, OLDEST_DENO, NODE_22, NEWEST_NODE, BUN]) {
       3,
     ]);
   });
+
+  Deno.test(`${runtime.name}: the command presents a client certificate, or says that it cannot`, async () => {
+    await using server = serve([loopbackDevice()]);
+    await using proxy = await tlsProxy(server.port, { requestCert: true });
+    const files = ["--ca", fixture("ca.pem"), "--cert", fixture("client.pem"), "--key", fixture("client.key")];
+    const { stdout, stderr } = await runScript([COMMAND, "list", `localhost:${proxy.port}`, ...files]);
+    assert.match(stdout + stderr, runtime === OLDEST_DENO ? /needs a newer version/ : /1209:0002/);
+  });
 }
