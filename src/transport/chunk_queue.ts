@@ -20,16 +20,17 @@ export class ChunkQueue {
     return this.#size;
   }
 
-  /** `chunk` may be reused afterwards. */
-  push(chunk: Uint8Array): void {
+  /** Keeps what it cannot deliver at once: a copy, if the caller `reuses` the chunk. */
+  push(chunk: Uint8Array, reuses = false): void {
     if (this.#ending || chunk.length === 0) return;
     const read = this.#waiting;
     this.#waiting = undefined;
     const count = read ? copy(chunk, read.buffer) : 0;
     read?.resolve(count);
     if (count === chunk.length) return;
-    this.#chunks.push(new Uint8Array(chunk.subarray(count)));
-    this.#size += chunk.length - count;
+    const rest = chunk.subarray(count);
+    this.#chunks.push(reuses ? new Uint8Array(rest) : rest);
+    this.#size += rest.length;
   }
 
   /** Only the first call counts. */

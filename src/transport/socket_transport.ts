@@ -19,9 +19,9 @@ export class SocketTransport implements Transport {
     socket.on("error", (error) => this.#input.end(error)).on("end", end).on("close", end);
   }
 
-  /** Takes what the socket has read. `chunk` may be reused afterwards. */
-  receive(chunk: Uint8Array): void {
-    this.#input.push(chunk);
+  /** Takes what the socket has read. */
+  receive(chunk: Uint8Array, reuses = false): void {
+    this.#input.push(chunk, reuses);
     if (this.#input.size <= MAX_UNREAD) return;
     this.#paused = true;
     this.#socket.pause();

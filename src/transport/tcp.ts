@@ -14,10 +14,12 @@ export async function openTcp(hostname: string, port: number, signal: AbortSigna
   if (typeof Deno !== "undefined") return withNoDelay(await Deno.connect({ hostname, port, signal }));
   const buffer = readBuffer ??= new Uint8Array(READ_SIZE);
   const callback = (size: number): boolean => {
-    transport.receive(buffer.subarray(0, size));
+    transport.receive(buffer.subarray(0, size), true);
     return true;
   };
-  const socket = net().connect({ host: hostname, port, onread: { buffer, callback } });
+  // Bun has allocated by then, and would only copy once more.
+  const onread = "Bun" in globalThis ? undefined : { buffer, callback };
+  const socket = net().connect({ host: hostname, port, onread });
   const transport = new SocketTransport(socket);
   await opened(socket, "connect", signal);
   return transport;

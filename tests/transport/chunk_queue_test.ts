@@ -5,7 +5,7 @@ import { runs } from "../support/property.ts";
 import { fc } from "../support/third_party.ts";
 
 Deno.test("however chunks and reads are cut and interleaved, every byte is read once, and then the failure", async () => {
-  const chunks = fc.array(fc.record({ size: fc.nat(40), readerRuns: fc.boolean() }));
+  const chunks = fc.array(fc.record({ size: fc.nat(40), reuses: fc.boolean(), readerRuns: fc.boolean() }));
   const property = fc.asyncProperty(chunks, fc.integer({ min: 1, max: 50 }), async (steps, readSize) => {
     const queue = new ChunkQueue();
     const [sent, received] = [[] as number[], [] as number[]];
@@ -16,11 +16,11 @@ Deno.test("however chunks and reads are cut and interleaved, every byte is read 
         received.push(...buffer.subarray(0, count));
       }
     }, /reset/);
-    for (const { size, readerRuns } of steps) {
+    for (const { size, reuses, readerRuns } of steps) {
       const chunk = noise(size, sent.length);
       sent.push(...chunk);
-      queue.push(chunk);
-      chunk.fill(0);
+      queue.push(chunk, reuses);
+      if (reuses) chunk.fill(0);
       if (readerRuns) await undefined;
     }
     queue.end(new Error("reset"));
