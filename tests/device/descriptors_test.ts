@@ -106,6 +106,8 @@ Deno.test("an isochronous packet holds what Linux allows, with the descriptor's 
     [{ speed: 5 }, [iso(1024), companion(200)], 16 * 1024],
     [{ speed: 5 }, [iso(1024), companion(0, 3)], 3 * 1024],
     [{ speed: 2 }, [iso(1500)], 1500],
+    [{ speed: 2 }, [iso(0x800 + 100)], 100],
+    [{ speed: 3, path: LINUX_PATH }, [iso(0x800 + 100)], 200],
     [{ speed: 2, path: LINUX_PATH }, [iso(1500)], 1023],
     [{ speed: 3, path: LINUX_PATH }, [iso(0x800 + 1500)], 2048],
     [{ speed: 5, path: LINUX_PATH }, [iso(0x800 + 100)], 1024],

@@ -2,7 +2,8 @@ import assert from "node:assert/strict";
 import { attach, type Device } from "../../mod.ts";
 import { failedAs } from "../support/data.ts";
 import { attachedQuirky, LINUX_PATH, type Quirks, quirkyPeer, STALL } from "../support/quirky_device.ts";
-import { configuration, DEVICE_DESCRIPTOR, endpoint, setting } from "../support/scripted_server.ts";
+import { attached, configuration, DEVICE_DESCRIPTOR, endpoint, setting } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 
 const SELECT = "00 09 0001 0000 0";
 const GET_CONFIGURATION = "80 08 0000 0000 1";
@@ -130,4 +131,17 @@ Deno.test("a reset leaves an unconfigured device so, and fails on one that is mu
   const closed = await attachedQuirky({ record: RESETS[2][1] }, { configuration: false });
   await closed.device.close();
   await assert.rejects(closed.device.reset(), { code: "closed" });
+});
+
+Deno.test("the requests of one call share its timeout", async () => {
+  await using t = await attached();
+  using clock = new VirtualClock();
+  const resetting = assert.rejects(t.device.reset({ timeout: 100 }), failedAs("timeout"));
+  await clock.advance(60);
+  t.peer.complete(await t.peer.next(), STALL);
+  await clock.advance(39);
+  assert.deepEqual(t.peer.takeArrived().map(({ kind }) => kind), ["submit"]);
+  await clock.advance(1);
+  t.peer.confirm(t.peer.takeArrived());
+  await resetting;
 });
