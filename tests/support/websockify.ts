@@ -19,7 +19,7 @@ export async function websockify(...args: string[]) {
     if (child.exitCode !== null) throw new Error(`websockify ${args.join(" ")} exited with ${child.exitCode}.`);
     const probe = connect(port, "127.0.0.1", () => probe.destroy()).on("error", () => {});
     return new Promise((resolve) => probe.on("close", (failed) => resolve(!failed)));
-  }, "websockify to listen");
+  }, "websockify to listen").catch((error) => (child.kill("SIGKILL"), Promise.reject(error)));
   return {
     port,
     url: `ws://${address}`,
