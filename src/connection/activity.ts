@@ -1,10 +1,10 @@
 import { IN } from "../usb/setup.ts";
 import type { Transfer } from "./transfer.ts";
 
-/** Completions further apart than this are separate events, and no pace. */
+/** Completions further apart than this are separate events, and no pace. A shorter gap fades over as long. */
 const LONGEST_GAP = 500;
-/** What is left of the longest recent gap after each shorter one. */
-const GAP_DECAY = 0.75;
+/** A gap this long ends a burst. */
+const PAUSE = 5;
 /** A flow has stopped once it is this much later than its longest recent gap. */
 const OVERDUE = 1.5;
 /** The milliseconds over which the rate of completions is averaged. */
@@ -19,6 +19,7 @@ export class EndpointActivity {
   activeAt = -Infinity;
   #completedAt = -Infinity;
   #gap = 0;
+  #burst = 0;
   /** Completions, each counted less as it ages. */
   #recent = 0;
 
@@ -32,14 +33,21 @@ export class EndpointActivity {
     return this.#recent * Math.exp((this.#completedAt - now) / RATE_SPAN) / RATE_SPAN;
   }
 
+  /** In a pause, the completions of the burst before it: the next may take as many at once. */
+  burstAt(now: number): number {
+    return now - this.#completedAt >= PAUSE ? this.#burst : 0;
+  }
+
   noteCompleted(now: number): void {
     const gap = now - this.#completedAt;
     if (gap > 0) {
-      this.#gap = gap > LONGEST_GAP ? 0 : Math.max(gap, this.#gap * GAP_DECAY);
+      this.#gap = gap > LONGEST_GAP ? 0 : Math.max(gap, this.#gap * Math.exp(-gap / LONGEST_GAP));
+      if (gap >= PAUSE) this.#burst = 0;
       this.#recent = this.rateAt(now) * RATE_SPAN;
       this.activeAt = this.#completedAt = now;
     }
     this.#recent++;
+    this.#burst++;
     this.completions++;
   }
 }
@@ -48,7 +56,8 @@ export class EndpointActivity {
 export class Activity {
   /** When anything was last written to the device. */
   wroteAt = -Infinity;
-  #newestAnswered = 0;
+  /** The sequence number of that write. */
+  newestWrite = 0;
   #now = 0;
   readonly #endpoints: EndpointActivity[] = [];
 
@@ -66,16 +75,12 @@ export class Activity {
     const endpoint = this.of(address);
     endpoint.newestSent = seqnum;
     endpoint.activeAt = this.#now;
-    if (!(address & IN)) this.wroteAt = this.#now;
+    if (address & IN) return;
+    this.wroteAt = this.#now;
+    this.newestWrite = seqnum;
   }
 
-  noteCompleted({ pipe: { address }, seqnum }: Transfer): void {
+  noteCompleted({ pipe: { address } }: Transfer): void {
     this.of(address).noteCompleted(this.#now);
-    if (!this.hasArrived(seqnum)) this.#newestAnswered = seqnum;
-  }
-
-  /** A server takes commands in order, so one reply proves that it has all that were sent before. */
-  hasArrived(seqnum: number): boolean {
-    return (this.#newestAnswered - seqnum | 0) >= 0;
   }
 }

@@ -139,10 +139,11 @@ export class Canceller {
       this.#awaitAnswers(batch, halves + 1, silent);
       // A probe shakes loose any answer that Linux is holding back until some URB completes.
       if (silent === 1) this.#links.probe();
-      // For these only a probe is outstanding, which a busy endpoint 0 can explain. But a reply that has stopped
-      // halfway still writes to its transfer's buffer, and only closing can free that.
+      // A server that is alive and has taken the unlink is not waited for further. But a reply that has stopped halfway
+      // still writes to its transfer's buffer, and only closing can free that.
+      const isTaken = ({ answered, seqnum }: Cancel): boolean => answered || (silent < 2 && link.hasReceived(seqnum));
       if (halves > 0 && link.arriving === undefined) {
-        for (const cancel of batch.cancels) if (cancel.answered) this.#finishCancelled(cancel);
+        for (const cancel of batch.cancels.filter(isTaken)) this.#finishCancelled(cancel);
       }
       if (silent === 2 && batch.unfinished > 0) this.#links.giveUp();
     });
@@ -182,7 +183,7 @@ export class Canceller {
     this.#remembered.push(cancel);
     if (this.#remembered.size <= this.#rememberedLimit) return;
     const oldest = this.#remembered.shift()!;
-    const seqnum = oldest.answered ? oldest.target : oldest.seqnum;
-    if (this.#links.table.get(seqnum) === oldest) this.#links.table.delete(seqnum);
+    const { table } = this.#links;
+    for (const seqnum of [oldest.target, oldest.seqnum]) if (table.get(seqnum) === oldest) table.delete(seqnum);
   }
 }

@@ -56,6 +56,7 @@ export class Connection implements ReplyHandler, LinkState {
   /** Unfinished transfers, probes included. */
   #pending = 0;
   #probes = 0;
+  #newestAnswered: number;
   /** The control transfer that is being timed. */
   #timed: { transfer: Transfer; since: number } | undefined;
   #roundTrip: number | undefined;
@@ -71,6 +72,7 @@ export class Connection implements ReplyHandler, LinkState {
         `the server did not answer ${what} within ${timeout} ms. It may have crashed: see its log.`,
       );
     this.name = options.name;
+    this.#newestAnswered = (options.firstSeqnum ?? 1) - 1;
     this.#transport = transport;
     this.#observer = options.observer;
     this.#outbox = new Outbox({ transport, table, deviceId, activity, onError: (error) => this.#onWriteError(error) });
@@ -114,6 +116,10 @@ export class Connection implements ReplyHandler, LinkState {
 
   get arriving(): number | undefined {
     return this.#parser.arriving;
+  }
+
+  hasReceived(seqnum: number): boolean {
+    return seqnum !== 0 && (this.#newestAnswered - seqnum | 0) >= 0;
   }
 
   /** Throws unless transfers can be submitted. */
@@ -176,6 +182,7 @@ export class Connection implements ReplyHandler, LinkState {
     if (transfer === undefined) return;
     this.#table.delete(seqnum);
     if (isCancel(transfer)) return;
+    if (!this.hasReceived(seqnum)) this.#newestAnswered = seqnum;
     this.#activity?.noteCompleted(transfer);
     this.#outbox.noteReply();
     if (this.#timed?.transfer === transfer) {

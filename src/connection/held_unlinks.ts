@@ -21,6 +21,8 @@ const UNLINK_TIME = 0.1;
 const SPEED_UP = 2;
 /** Bytes in a millisecond: 1 Mbit/s. Written data is taken to travel no faster until a reply proves that it has. */
 const SLOW_LINK = 125;
+/** Bytes in a millisecond from which a flow, like one with a completion in each, may well hold a probe up. */
+const HEAVY_FLOW = 1000;
 
 /** What {@linkcode HeldUnlinks} needs of its connection. */
 export interface HoldLinks {
@@ -76,7 +78,7 @@ export class HeldUnlinks {
     // A timer, so that replies which wait in the socket are read first.
     this.#after(0, () => {
       if (this.#address & IN) this.#answerDueAt = this.#links.activity.wroteAt + QUIET_TIME;
-      if (this.#isIdle()) this.#unlinkFrom(0);
+      if (this.#isIdle()) this.#unlinkAll();
       else this.#startRound();
     });
   }
@@ -96,9 +98,9 @@ export class HeldUnlinks {
   }
 
   #startRound(): void {
-    const { activity, link, cancelTimeout } = this.#links;
+    const { link, cancelTimeout } = this.#links;
     const startedAt = performance.now();
-    const wasUnderWay = !activity.hasArrived(this.#endpoint.newestSent);
+    const wasUnderWay = !link.hasReceived(this.#endpoint.newestSent);
     const onReply = this.#onProbeReply = (): void => {
       if (this.#onProbeReply !== onReply) return;
       // Behind a backlog, the submits may have reached the server only now.
@@ -108,11 +110,11 @@ export class HeldUnlinks {
     };
     const probe = this.#canProbe() ? this.#links.probe(onReply) : undefined;
     const patience = (probe ? PROBE_PATIENCE : QUIET_TIME) + link.roundTrip;
-    const wait = (delay: number, heardBefore = link.bytesHeard): void =>
+    const wait = (delay: number, heard = link.bytesHeard, completions = this.#endpoint.completions): void =>
       this.#after(delay, () => {
-        const isLinkBusy = link.arriving !== undefined || link.bytesHeard - heardBefore > delay * SLOW_LINK / 2;
-        const isProbeBehind = probe && (probe.seqnum === 0 || !activity.hasArrived(probe.seqnum));
-        if (isLinkBusy && isProbeBehind) wait(patience);
+        const flow = Math.max((link.bytesHeard - heard) / HEAVY_FLOW, this.#endpoint.completions - completions) / delay;
+        const isLinkBusy = link.arriving !== undefined || flow >= 1;
+        if (probe && isLinkBusy && !link.hasReceived(probe.seqnum)) wait(patience);
         else this.#endRound(performance.now() - link.roundTrip, this.#isIdle());
       });
     wait(patience + (probe ? Math.min(this.#sendingTime(), cancelTimeout) : 0));
@@ -131,17 +133,21 @@ export class HeldUnlinks {
     const rest = isStill ? Math.min(this.#quietAt(QUIET_TIME), limit) - now : 0;
     this.#after(Math.max(rest, QUIET_TIME - roundTrip), () => this.#startRound());
 
-    if (isQuiet || (isStill && now >= limit)) return this.#unlinkFrom(0, queue);
+    if (isQuiet || (isStill && now >= limit)) return this.#unlinkAll();
     if (!last) return;
     const measured = (this.#endpoint.completions - last.completions) / Math.max(knownAt - last.at + roundTrip, 1);
     const rate = SPEED_UP * Math.max(measured, this.#endpoint.rateAt(now));
-    this.#unlinkFrom(spared(queue.length, rate, now - knownAt + JITTER), queue);
+    const spare = 1 + Math.max(reach(queue.length, rate, now - knownAt + JITTER), this.#endpoint.burstAt(now));
+    this.#unlink(queue.slice(spare).flatMap(({ cancel }) => cancel ?? []));
+  }
+
+  #unlinkAll(): void {
+    this.#unlink([...this.#held.keys()]);
   }
 
   /** Newest first, so that removing one URB never lets the server start a later one. */
-  #unlinkFrom(position: number, queue = this.#queue()): void {
-    for (const { cancel } of queue.slice(position).reverse()) {
-      if (!cancel) continue;
+  #unlink(cancels: Cancel[]): void {
+    for (const cancel of cancels.sort((a, b) => b.target - a.target | 0)) {
       this.delete(cancel);
       this.#links.unlink(cancel);
     }
@@ -164,10 +170,10 @@ export class HeldUnlinks {
   }
 
   #isIdle(): boolean {
-    const { activity, link: { arriving, roundTrip } } = this.#links;
+    const { link } = this.#links;
     // Its own completions may be stuck behind that reply.
-    if (arriving !== undefined && !activity.hasArrived(this.#endpoint.newestSent)) return false;
-    return this.#quietAt(IDLE_TIME + 2 * roundTrip) + this.#sendingTime() <= performance.now();
+    if (link.arriving !== undefined && !link.hasReceived(this.#endpoint.newestSent)) return false;
+    return this.#quietAt(IDLE_TIME + 2 * link.roundTrip) + this.#sendingTime() <= performance.now();
   }
 
   /** When the endpoint will be quiet, if nothing more happens. */
@@ -179,9 +185,9 @@ export class HeldUnlinks {
 
   /** How long the written data that may be ahead of the endpoint's submits could take to reach the server. */
   #sendingTime(): number {
-    const { activity, pending } = this.#links;
-    if (activity.hasArrived(this.#endpoint.newestSent)) return 0;
-    const writes = pending().filter(({ pipe, seqnum }) => !(pipe.address & IN) && !activity.hasArrived(seqnum));
+    const { activity: { newestWrite }, link, pending } = this.#links;
+    if (newestWrite === 0 || link.hasReceived(newestWrite) || link.hasReceived(this.#endpoint.newestSent)) return 0;
+    const writes = pending().filter(({ pipe, seqnum }) => !(pipe.address & IN) && !link.hasReceived(seqnum));
     return writes.reduce((bytes, { length }) => bytes + length, 0) / SLOW_LINK;
   }
 }
@@ -190,6 +196,6 @@ export class HeldUnlinks {
  * How many of a queue's oldest URBs the flow could reach before their unlinks do. It takes `rate` in a millisecond, has
  * a `lead` in time, and moves on while the server unlinks the others.
  */
-function spared(length: number, rate: number, lead: number): number {
-  return 1 + Math.ceil(rate * (lead + length * UNLINK_TIME) / (1 + rate * UNLINK_TIME));
+function reach(length: number, rate: number, lead: number): number {
+  return Math.ceil(rate * (lead + length * UNLINK_TIME) / (1 + rate * UNLINK_TIME));
 }

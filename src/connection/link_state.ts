@@ -6,4 +6,6 @@ export interface LinkState {
   readonly bytesHeard: number;
   /** The sequence number of a reply that is only partly there. */
   readonly arriving: number | undefined;
+  /** Whether the server is known to have that command. It takes them in order, so a reply to any later one tells. */
+  hasReceived(seqnum: number): boolean;
 }

@@ -11,6 +11,7 @@ export function invalid(message: string): UsbipError {
 /** A caller's value as a message quotes it. */
 export function quoted(value: unknown): string {
   if (typeof value === "string") return JSON.stringify(value);
+  if (typeof value === "bigint") return `${value}n`;
   if (typeof value !== "object" || value === null) return String(value);
   return `an object (${value.constructor?.name ?? "Object"})`;
 }

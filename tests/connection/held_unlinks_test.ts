@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { Anchor, attach, type Urb } from "../../mod.ts";
 import { queueReads, statuses } from "../support/data.ts";
+import { isPending } from "../support/waiting.ts";
 import { TimedServer } from "./timed_server.ts";
 
 const CONTROL = { endpoint: 0, setup: { requestType: 0x40, request: 1, value: 0, index: 0 } };
@@ -156,9 +157,9 @@ Deno.test("writes that are still on a slow link are not taken for idle ones", as
 });
 
 Deno.test("completions that are stuck on a slow link are waited for", async () => {
-  for (const [count, length] of [[1, 150_000], [2000, 0]]) {
+  for (const [count, length, downlink] of [[1, 150_000, 96], [2000, 0, 96], [1600, 2000, 2048]]) {
     await using server = await TimedServer.start();
-    Object.assign(server, { downlink: 96, pace: 0.01 });
+    Object.assign(server, { downlink, pace: 0.01 });
     const anchor = reads(server, count, length);
     await server.run(300);
     await kill(server, anchor);
@@ -192,24 +193,24 @@ Deno.test("a flow that has stopped is killed once its next completion is overdue
   }
 });
 
-Deno.test("one long gap is soon forgotten", async () => {
+Deno.test("one long gap fades while the flow is fast", async () => {
   await using server = await TimedServer.start();
   server.pace = 400;
-  const anchor = reads(server, 64);
+  const anchor = reads(server, 256);
   await server.time([...anchor][1].done);
-  server.pace = 2;
-  await server.time([...anchor][20].done);
+  server.pace = 10;
+  await server.time([...anchor][200].done);
   server.pace = Infinity;
   assertWithin(await kill(server, anchor), 20, 40);
 });
 
 Deno.test("a device that answers no probe is killed all the same, flowing or not", async () => {
-  for (const [pace, most] of [[Infinity, 510], [10, 700]]) {
+  for (const [pace, most] of [[Infinity, 610], [10, 760], [2, 760]]) {
     await using server = await TimedServer.start();
     Object.assign(server, { answersControl: false, pace });
-    const anchor = reads(server, 512);
+    const anchor = reads(server, 1000, 512);
     await server.run(30);
-    assertWithin(await kill(server, anchor), 500, most + 60);
+    assertWithin(await kill(server, anchor), 500, most);
     assert.equal(server.probes.length, 1);
   }
 });
@@ -274,4 +275,30 @@ Deno.test("cancelTimeout does not end a link on which bytes are arriving, but on
     assertWithin(await server.time(small.done), stops ? 100 : 400, stops ? 150 : 405);
     assert.deepEqual(await statuses([large, small]), [stops ? "disconnected" : "ok", "timeout"]);
   }
+});
+
+Deno.test("a flow in bursts is killed with no race, wherever in its cycle the kill falls", async () => {
+  for (const pause of [22, 45]) {
+    for (let phase = 0; phase < pause + 4; phase += 2) {
+      await using server = await TimedServer.start(4);
+      const start = server.clock.now;
+      Object.defineProperty(server, "pace", {
+        get: () => (server.clock.now - start) % (pause + 4) < 4 ? 0.5 : Infinity,
+      });
+      const anchor = reads(server, 128);
+      await server.run(3 * (pause + 4) + phase);
+      assertWithin(await kill(server, anchor), 0, 200);
+    }
+  }
+});
+
+Deno.test("a cancel that a live server never answers ends at the deadline, and the link stays", async () => {
+  await using server = await TimedServer.start(0, { cancelTimeout: 100 }, {});
+  server.answersUnlinks = false;
+  const anchor = reads(server, 1);
+  const poll = (): void => void server.device.submit({ endpoint: 0x03, data: new Uint8Array(1), onComplete: poll });
+  poll();
+  await server.run(5);
+  assertWithin(await kill(server, anchor), 100, 101);
+  assert(await isPending(server.device.closed));
 });

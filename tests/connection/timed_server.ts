@@ -18,6 +18,7 @@ export class TimedServer {
   uplink = Infinity;
   downlink = Infinity;
   answersControl = true;
+  answersUnlinks = true;
   /** While it is set, nothing happens on the server. */
   stalled = false;
   races = 0;
@@ -124,7 +125,7 @@ export class TimedServer {
     const distance = position < 0 ? now - (completedAt ?? -Infinity) : (position + 1 - this.#due) * this.pace;
     if (distance <= WINDOW) this.races++;
     if (position >= 0) this.#queue.splice(position, 1);
-    this.#reply(retUnlink(seqnum, completedAt === undefined ? -104 : 0));
+    if (this.answersUnlinks) this.#reply(retUnlink(seqnum, completedAt === undefined ? -104 : 0));
   }
 
   #reply(bytes: Buffer): void {
