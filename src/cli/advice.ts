@@ -15,6 +15,8 @@ const REWORDINGS: [RegExp, string][] = [
   [/the driver option \(--driver\)/, "--driver"],
   [/To wait for longer, give close\(\)[^.]*/, "Check the flow control"],
   [/Read sooner, or use flow control/, "Read the output sooner, or use --flow-control hardware"],
+  [/cannot do (data|stop)Bits/, "cannot do --$1-bits"],
+  [/cannot do parity/, "cannot do --parity"],
   [/Read in whole packets/, "Raise --size, or the LENGTH of a control request"],
   [/by its bus id or serial number/, "by its bus id, or add --serial-number"],
   [/Call setConfiguration\(\) first/, 'Choose one of its configurations with --configuration; "inspect" lists them'],

@@ -116,6 +116,7 @@ function checkOperands(given: string[], name: string, command: Command): void {
   const missing = operands[given.length];
   if (missing && !missing.startsWith("[")) throw invalid(`${missing} is missing. Usage: ${usage(name, command)}`);
   if (given.length > operands.length && !operands.at(-1)?.endsWith("...]")) {
-    throw invalid(`${quoted(given[operands.length])} is one argument too many. Usage: ${usage(name, command)}`);
+    const fault = `${quoted(given[operands.length])} is one argument too many.`;
+    throw invalid(`${fault} Put quotes around a value that has spaces. Usage: ${usage(name, command)}`);
   }
 }

@@ -7,13 +7,35 @@ import { invalid } from "../support/checks.ts";
 import { UsbipError } from "../support/errors.ts";
 import type { Call } from "./command.ts";
 import { timeoutOf } from "./connect.ts";
-import { createFile, type InputFile } from "./files.ts";
+import { createFile, type InputFile, openFile } from "./files.ts";
 import { counted, sizeText } from "./format.ts";
 import { ask, inputIsTerminal } from "./input.ts";
 import { note } from "./output.ts";
 import { Progress } from "./progress.ts";
 
-const COMPRESSED = /\.(gz|xz|bz2|zst|zip|7z)$/i;
+const COMPRESSED_NAME = /\.(gz|xz|bz2|zst|zip|7z)$/i;
+/** How files of those formats begin, in the same order, in hexadecimal. */
+const COMPRESSED_START = /^(1f8b08|fd377a585a00|425a683.314159|28b52ffd|504b0304|377abcaf271c)/;
+
+/** Opens the image to write, and refuses one that would only ruin the disk. */
+export async function openImage(name: string, path: string): Promise<InputFile> {
+  if (path === "-") {
+    throw invalid(
+      `${name} needs a file, and not standard input: the image is measured first, and read again to verify.`,
+    );
+  }
+  const image = await openFile(name, path);
+  try {
+    const start = Buffer.from(await image.read(0, 8)).toString("hex");
+    if (COMPRESSED_NAME.test(path) || COMPRESSED_START.test(start)) {
+      throw invalid(`${path} is compressed. Unpack it first.`);
+    }
+    return image;
+  } catch (error) {
+    await image[Symbol.asyncDispose]();
+    throw error;
+  }
+}
 
 /** Copies the first `size` bytes, or all. After a failure, the file holds what came before it. */
 export async function readImage(call: Call, disk: Disk, size = capacityOf(disk)): Promise<void> {
@@ -32,6 +54,7 @@ export async function readImage(call: Call, disk: Disk, size = capacityOf(disk))
     });
   } catch (error) {
     await file?.abort();
+    if (file) note(`The copy is not complete. ${path} holds only the start of the disk.`);
     throw error;
   }
   await file?.close();
@@ -51,7 +74,6 @@ export async function writeImage(
     );
   }
   if (disk.readOnly) throw new UsbipError("refused", `${name} is write-protected.`);
-  if (COMPRESSED.test(path)) note(`${path} seems to be compressed, and would be written as it is. Unpack it first.`);
   await confirm(call, `This overwrites ${name} with ${path} (${sizeText(size)}).`);
 
   async function imageAt({ block, length }: Piece): Promise<Uint8Array> {

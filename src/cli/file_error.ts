@@ -8,8 +8,12 @@ const REASONS: Record<string, string> = {
   ENOSPC: "the disk is full.",
 };
 
+/** Deno opens these only with every permission. */
+const SPECIAL_FILE = /^\/(dev|proc|sys)\/(?!null$)/;
+
 /** `name` is the option or operand that gave `path`. */
 export function fileError(access: "read" | "write", name: string, path: string, cause: unknown): Error {
-  const reason = lacksPermission(cause) ? `run with --allow-${access}.` : REASONS[systemCode(cause) ?? ""];
+  const permission = SPECIAL_FILE.test(path) || messageOf(cause).includes("--allow-all") ? "all" : access;
+  const reason = lacksPermission(cause) ? `run with --allow-${permission}.` : REASONS[systemCode(cause) ?? ""];
   return new Error(`Cannot ${access} ${name} ${path}: ${reason ?? messageOf(cause)}`, { cause });
 }

@@ -1,5 +1,6 @@
 // The files of data that a command line names. `name` is the option or operand, for messages.
-import { closeSync, openSync, promises, write } from "node:fs";
+import { closeSync, openSync, promises, statSync, write } from "node:fs";
+import { resolve } from "node:path";
 import { promisify } from "node:util";
 import { writeAll } from "../transport/transport.ts";
 import { fileError } from "./file_error.ts";
@@ -30,6 +31,17 @@ export async function openFile(name: string, path: string): Promise<InputFile> {
     },
     [Symbol.asyncDispose]: () => file.close(),
   };
+}
+
+/** By name, and if both exist also through links. */
+export function isSameFile(one: string, other: string): boolean {
+  try {
+    if (resolve(one) === resolve(other)) return true;
+    const [a, b] = [statSync(one), statSync(other)];
+    return a.ino > 0 && a.ino === b.ino && a.dev === b.dev;
+  } catch {
+    return false;
+  }
 }
 
 /** Creates or empties the file at once, so that a bad path shows before any other work is done. */

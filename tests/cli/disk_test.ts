@@ -1,8 +1,9 @@
 import assert from "node:assert/strict";
+import { gzipSync } from "node:zlib";
 import { diskDevice, serve, VirtualMedium } from "../../src/testing/mod.ts";
 import { SYNCHRONIZE_CACHE, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
 import { noise } from "../support/data.ts";
-import { cli, scratchFolder } from "../support/processes.ts";
+import { cli, CLI_IS_DENO, scratchFolder } from "../support/processes.ts";
 
 const FLAGS = ["--allow-net", "--allow-read", "--allow-write"];
 
@@ -72,6 +73,32 @@ Deno.test("disk refuses what would lose data, and never calls a bad copy done", 
     assert.match(stderr, message);
     assert.equal(code, expected);
     if (medium !== forgetful) assert.deepEqual(medium.read(0, 7), new Uint8Array(3584));
+  }));
+  assert.deepEqual(Deno.readFileSync(`${folder.path}/in.img`), image);
+});
+
+Deno.test("disk refuses what is no image or would destroy one, and tells of a partial one", async () => {
+  using folder = scratchFolder();
+  const image = noise(4096);
+  Deno.writeFileSync(`${folder.path}/in.img`, image);
+  Deno.linkSync(`${folder.path}/in.img`, `${folder.path}/link.img`);
+  Deno.writeFileSync(`${folder.path}/packed.img`, gzipSync(image));
+  const bad = new VirtualMedium();
+  bad.badBlocks.add(300);
+  await using server = serve([diskDevice({ slots: [bad] }), diskDevice(), diskDevice()]);
+  const cases = [
+    ["9-9 --write in.img --capture link.img", 2, /same file as the image/],
+    ["9-9 --read new.img --capture ./new.img", 2, /same file as the image/],
+    ["9-9 --write packed.img --yes", 2, /is compressed/],
+    ["9-9 --write -", 2, /needs a file, and not standard input/],
+    ["1-1 --read part.img", 6, /not complete. part.img holds only the start[^]*block 300/],
+    ["1-2 --read - --bytes 100", 0, /^Read 100 bytes/],
+    ...CLI_IS_DENO ? [["1-3 --read /dev/stdout", 1, /run with --allow-all/]] : [],
+  ];
+  await Promise.all(cases.map(async ([line, expected, message]) => {
+    const { code, stderr } = await cli(`disk ${server.address} ${line}`, { cwd: folder.path, flags: FLAGS });
+    assert.match(stderr, message);
+    assert.equal(code, expected);
   }));
   assert.deepEqual(Deno.readFileSync(`${folder.path}/in.img`), image);
 });

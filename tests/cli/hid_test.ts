@@ -12,7 +12,7 @@ Deno.test("hid sends a report, and prints reports as they come until Ctrl-C", as
 
 Deno.test("hid takes ids and feature reports, and says what is wrong", async () => {
   const keeping = { ...hidDevice({ reportDescriptor: NUMBERED }), reset: undefined };
-  const others = [1, 2, 3].map(() => hidDevice({ reportDescriptor: NUMBERED }));
+  const others = [1, 2, 3, 4, 5].map(() => hidDevice({ reportDescriptor: NUMBERED }));
   await using server = serve([keeping, ...others, loopbackDevice()]);
   async function gives(line: string, code: number, output: RegExp) {
     const result = await cli(`hid ${server.address} ${line}`);
@@ -24,6 +24,9 @@ Deno.test("hid takes ids and feature reports, and says what is wrong", async () 
     gives("1-2 --id 1 --send 01020304 --count 1 --json", 0, /^{"reportId":1,"data":"01020304"}\n$/),
     gives("1-3 --send 01", 2, /--id. The device's output reports are: 1, 2\./),
     gives("1-4 --timeout 1s", 7, /No report came/),
-    gives("1-5", 2, /has no HID interface/),
+    gives("1-5 --id 9 --send 01 --count 0", 0, /no such output report.*id 1 of 4 bytes, id 2 of 150 bytes/),
+    gives("1-6 --id 1 --send 010203040506 --count 0", 0, /no such output report/),
+    gives("1-7", 2, /has no HID interface/),
+    gives("9-9 --send 01 02 03", 2, /Put quotes around/),
   ]);
 });

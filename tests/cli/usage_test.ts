@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import manifest from "../../deno.json" with { type: "json" };
 import { attach } from "../../mod.ts";
 import { COMMANDS } from "../../src/cli/commands/mod.ts";
-import { loopbackDevice, serve, Stall } from "../../src/testing/mod.ts";
+import { ftdiDevice, loopbackDevice, serve, Stall } from "../../src/testing/mod.ts";
 import { cli, CLI_IS_DENO } from "../support/processes.ts";
 import { replying } from "../support/scripted_server.ts";
 import { freePorts } from "../support/waiting.ts";
@@ -96,4 +96,12 @@ Deno.test("advice is in the command line's terms, and works when it is followed"
   await follows(`control ${at} 1-1 128 6 256 0 18`, "128 6 256 0", /they are (.*)\./);
   await follows(`inspect ${at} 1209-0003`, "1209-0003", /write (.*)\./);
   await follows(`read ${at} 1-1 81 -n 512`, "", /Run the command again/);
+});
+
+Deno.test("a serial chip's refusals name the flag at fault", async () => {
+  await using server = serve([ftdiDevice(), ftdiDevice()]);
+  await Promise.all([
+    fails(`serial ${server.address} 1-1 --data-bits 5`, 2, /cannot do --data-bits 5/),
+    fails(`serial ${server.address} 1-2 --driver cp210x`, 6, /may be no cp210x chip: try without --driver/),
+  ]);
 });

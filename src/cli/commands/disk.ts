@@ -6,8 +6,8 @@ import { DEFAULT_TRANSFER_SIZE } from "../../support/limits.ts";
 import { MAX_LUN } from "../../usb/mass_storage.ts";
 import { type Call, type Command, JSON_OPTION, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice } from "../connect.ts";
-import { readImage, writeImage } from "../disk_image.ts";
-import { openFile } from "../files.ts";
+import { openImage, readImage, writeImage } from "../disk_image.ts";
+import { isSameFile } from "../files.ts";
 import { counted, sizeText } from "../format.ts";
 import { parseNumber, parseSize } from "../values.ts";
 
@@ -34,6 +34,9 @@ export const disk: Command = {
     if (call.has("read") && call.has("write")) throw invalid("Give --read or --write, not both.");
     if (call.has("bytes") && !call.has("read")) throw invalid("--bytes goes with --read.");
     if (call.has("json") && copies) throw invalid("--json is for showing a disk, and not for copying.");
+    if (copies && call.has("capture") && isSameFile(call.get("capture")!, call.get("read") ?? call.get("write")!)) {
+      throw invalid("--capture names the same file as the image, and would destroy it. Choose another.");
+    }
     const size = call.get("bytes", parseSize);
     const options: DiskOptions = {
       lun: call.get("lun", (name, text) => parseNumber(name, text, 0, MAX_LUN)),
@@ -42,7 +45,7 @@ export const disk: Command = {
       signal: call.signal,
       timeout: timeoutOf(call),
     };
-    await using image = await call.get("write", openFile);
+    await using image = await call.get("write", openImage);
 
     await withDevice(call, async (device) => {
       if (!copies) return show(call, device, options);

@@ -46,7 +46,12 @@ DATA is hexadecimal, or - for standard input. It holds no report id, and is padd
       }
       if (data) {
         const reportId = reportIdFor(hid, type, id);
-        const report = padded(call, data, hid.descriptor.reportLengths[type].get(reportId));
+        const lengths = hid.descriptor.reportLengths[type];
+        if (data.length > (lengths.get(reportId) ?? -1)) {
+          const declared = Array.from(lengths, ([id, length]) => `id ${id} of ${counted(length, "byte")}`);
+          note(`Warning: the device declares no such ${type} report, and may ignore it. It has: ${listed(declared)}.`);
+        }
+        const report = padded(call, data, lengths.get(reportId));
         await hid[type === "feature" ? "sendFeatureReport" : "sendReport"](reportId, report, limits);
       } else if (type === "feature") {
         await print(call, hid, await hid.receiveFeatureReport(reportIdFor(hid, type, id), limits));

@@ -171,6 +171,10 @@ export class Link {
         errors.add(error);
         user.onLineError?.(error);
       },
+    }).catch((error) => {
+      const { driver } = this.#choice;
+      if (driver && hasStatus(error, "stall")) error.message += ` It may be no ${driver} chip: try without --driver.`;
+      throw error;
     });
     this.#opened = { device, port };
     // They may have been changed while it opened.
