@@ -5,8 +5,10 @@ import { Guest } from "../tests/linux/guest.ts";
 import { cliArgs, succeed } from "../tests/support/processes.ts";
 import { until } from "../tests/support/waiting.ts";
 import { delayProxy } from "./delay_proxy.ts";
+import { disk } from "./disk.ts";
 import { figure, heading, inTurn, median, ratio, row, summary } from "./report.ts";
 import { startYardstick, trial, type Yardstick } from "./runners.ts";
+import { runtimes } from "./runtimes.ts";
 import { foundDepth, roundTrips } from "./slow_link.ts";
 import { nameOf, type Shape, type StyleName } from "./transfers.ts";
 
@@ -28,6 +30,8 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
 
   depth: (yardstick) => foundDepth(yardstick, ROUNDS, 2 * SECONDS),
 
+  disk: () => disk(ROUNDS),
+
   async throughput(yardstick) {
     heading("Work", "C, URB/s", "Ours, URB/s", "Ratio");
     for (const shape of SHAPES) {
@@ -44,6 +48,8 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
       row(nameOf(shape), ...ours.map((samples) => ratio(samples, c)));
     }
   },
+
+  runtimes: ({ address }) => runtimes(address, SHAPES, ROUNDS, SECONDS),
 
   async linux({ client }) {
     await using guest = await Guest.boot();
