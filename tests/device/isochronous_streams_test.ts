@@ -6,11 +6,18 @@ import { planReadable } from "../../src/device/streams.ts";
 import { serve, sourceSinkDevice } from "../../src/testing/mod.ts";
 import { failedAs, noise, pattern, uncaughtDuring } from "../support/data.ts";
 import { attached } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 import type { Command } from "../support/wire.ts";
 
-/** At full speed, so an interval is 1 ms. */
-const fullSpeed = (options: AttachOptions = {}) => attached(options, { record: { speed: 2 } });
+/** The clock stands still for the attach, so the round trip is 0. */
+async function attachedAt(speed: number, options: AttachOptions = {}) {
+  using _clock = new VirtualClock();
+  return await attached(options, { record: { speed } });
+}
+
+/** An interval is 1 ms. */
+const fullSpeed = (options?: AttachOptions) => attachedAt(2, options);
 
 function packetsOf({ raw, data }: Command): number[] {
   const table = Buffer.from(raw.subarray(48 + data.length));
@@ -27,7 +34,7 @@ function errorLog() {
 
 Deno.test("a readable keeps 120 ms of packets in flight, in transfers of 8 ms", async () => {
   for (const [speed, count] of [[2, 8], [3, 64]]) {
-    await using t = await attached({}, { record: { speed } });
+    await using t = await attachedAt(speed);
     assert(await isPending(t.device.readable(0x84).getReader().closed));
     assert.deepEqual(t.peer.takeArrived().map(packetsOf), Array(15).fill(Array(count).fill(192)));
   }
