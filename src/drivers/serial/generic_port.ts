@@ -135,6 +135,7 @@ export class GenericPort implements SerialPort {
   }
 
   async setSignals(signals: SerialOutputSignals, options?: WaitOptions): Promise<void> {
+    options = unlessStray(options);
     this.#checkOpen(options);
     const { dataTerminalReady, requestToSend, break: isBreak } = signals ?? {};
     const setsLines = dataTerminalReady !== undefined || requestToSend !== undefined;
@@ -150,11 +151,13 @@ export class GenericPort implements SerialPort {
   }
 
   async getSignals(options?: WaitOptions): Promise<SerialInputSignals> {
+    options = unlessStray(options);
     this.#checkOpen(options);
     return await this.#monitor.read(this.#control.asker(options));
   }
 
   async setLineCoding(given: LineCoding, options?: WaitOptions): Promise<void> {
+    options = unlessStray(options);
     this.#checkOpen(options);
     const [before, coding] = [this.#coding, checkLineCoding(given)];
     const requests = this.#chip.setLineCoding(coding, this.#isBreak);
@@ -203,7 +206,8 @@ export class GenericPort implements SerialPort {
     if (direction !== "output") await this.#receiver.discardDuring(() => purgeChip("input"));
   }
 
-  async close(options: WaitOptions = {}): Promise<void> {
+  async close(options?: WaitOptions): Promise<void> {
+    options = unlessStray(options);
     checkLimits(options);
     await (this.#closing ??= this.#shutDown(options));
   }
@@ -288,6 +292,17 @@ export class GenericPort implements SerialPort {
   #closedError(): UsbipError {
     return new UsbipError("closed", `The serial port of ${this.#parts.device.info.busId} is closed.`);
   }
+}
+
+/**
+ * A method that serves as a callback is handed whatever its caller has: a result, an event, an index. An object with
+ * other members and a `signal` that is no `AbortSignal`, such as a process's status, is one of those too.
+ */
+function unlessStray(given: unknown): WaitOptions {
+  if (typeof given !== "object" || given === null) return {};
+  const { signal, timeout: _, ...others } = given as WaitOptions;
+  const isForeign = signal !== undefined && !(signal instanceof AbortSignal) && Object.keys(others).length > 0;
+  return isForeign ? {} : given;
 }
 
 export function checkLimits(options: WaitOptions): void {

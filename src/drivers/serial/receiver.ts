@@ -2,6 +2,7 @@ import type { Device, EndpointDescriptor } from "../../../mod.ts";
 import { Queue } from "../../support/queue.ts";
 import { pause } from "../../support/timers.ts";
 import { LineError, type LineErrorKind } from "./line_error.ts";
+import { onLock } from "./on_lock.ts";
 import { PacketReader, type PacketSink } from "./packet_reader.ts";
 import type { ReadAhead } from "./read_ahead.ts";
 
@@ -27,6 +28,8 @@ export class Receiver {
   #stream: ReadableStream<Uint8Array> | undefined;
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
   #wake: (() => void) | undefined;
+  /** Whether the lock has changed hands since the latest pull began. */
+  #hasNewReader = false;
   /** While this is above 0, what arrives is dropped. */
   #discarding = 0;
   #closed = false;
@@ -48,11 +51,13 @@ export class Receiver {
   get stream(): ReadableStream<Uint8Array> {
     if (this.#stream) return this.#stream;
     this.read();
-    return this.#stream = new ReadableStream({
+    const stream = this.#stream = new ReadableStream<Uint8Array>({
       start: (controller) => void (this.#controller = controller),
       pull: (controller) => this.#pull(controller),
       cancel: () => this.#cancel(),
     }, { highWaterMark: 0 });
+    onLock(stream, () => this.#hasNewReader ||= this.#stream === stream);
+    return stream;
   }
 
   /** Starts to read, unless it has. */
@@ -107,11 +112,14 @@ export class Receiver {
 
   async #pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
     const isCurrent = (): boolean => this.#controller === controller;
+    this.#hasNewReader = false;
     if (this.#items.size === 0 && (this.#failure || this.#closed)) await pause(END_DELAY);
     while (isCurrent() && this.#items.size === 0 && !this.#failure && !this.#closed) {
       await new Promise<void>((resolve) => this.#wake = resolve);
     }
-    if (!isCurrent()) return;
+    // A pull outlives a read that was given up. What it gave would wait in the stream's own queue, out of a purge's
+    // reach. The next read pulls again.
+    if (!isCurrent() || !this.#stream!.locked || this.#hasNewReader) return;
     const item = this.#take();
     if (item instanceof Uint8Array) return controller.enqueue(item);
     this.#retireStream();

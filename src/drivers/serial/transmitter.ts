@@ -8,6 +8,8 @@ export class Transmitter {
   readonly #device: Device;
   readonly #shape: WriteShape;
   #queue: WriteQueue;
+  /** The queues of aborted streams, while their transfers finish. */
+  readonly #aborted = new Map<WriteQueue, Promise<void>>();
   #stream: WritableStream<Uint8Array> | undefined;
   #controller: WritableStreamDefaultController | undefined;
   #writing: Promise<void> | undefined;
@@ -28,7 +30,7 @@ export class Transmitter {
     if (this.#ended) return failingStream(this.#ended);
     const count = this.#count = { written: 0, taken: 0, dropped: 0 };
     let stopped: Promise<void> | undefined;
-    const retire = (failure?: { error: unknown }): Promise<void> => stopped ??= this.#retireStream(failure);
+    const retire = (abort?: { error: unknown }): Promise<void> => stopped ??= this.#retireStream(abort);
     return this.#stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
@@ -55,6 +57,7 @@ export class Transmitter {
 
   /** Resolves once the device has taken all that has been written. Rejects if some was lost, and no write has said so. */
   async flush(): Promise<void> {
+    await Promise.all(this.#aborted.values());
     await this.#takeWrites();
     await this.#queue.flush();
   }
@@ -62,7 +65,7 @@ export class Transmitter {
   /** Drops all that has been written and that the device has not taken. Later writes wait until `then` has ended. */
   discard(then: () => Promise<void>): Promise<void> {
     this.#count.dropped = this.#count.written;
-    const done = this.#queue.stop().then(then);
+    const done = this.#stop().then(then);
     this.#queue = new WriteQueue(this.#device, this.#shape, done.catch(() => {}));
     return done;
   }
@@ -70,7 +73,7 @@ export class Transmitter {
   /** Fails the stream, and all later ones. Resolves when I/O has ceased. */
   async close(reason: Error): Promise<void> {
     this.#ended = reason;
-    await this.#queue.stop({ error: reason });
+    await this.#stop({ error: reason });
     this.#failStream(reason);
   }
 
@@ -95,14 +98,22 @@ export class Transmitter {
     } while (this.#writing);
   }
 
+  /** The current queue waits for those before it. */
+  #stop(failure?: { error: unknown }): Promise<void> {
+    for (const queue of this.#aborted.keys()) void queue.stop();
+    return this.#queue.stop(failure);
+  }
+
   #failStream(error: Error): void {
     this.#controller?.error(error);
     this.#stream = this.#controller = undefined;
   }
 
   /** The next stream can be had at once, but its data waits until this one's I/O has ceased. */
-  #retireStream(failure?: { error: unknown }): Promise<void> {
-    const stopped = this.#queue.stop(failure);
+  #retireStream(abort?: { error: unknown }): Promise<void> {
+    const queue = this.#queue;
+    const stopped = abort ? queue.windDown(abort).finally(() => this.#aborted.delete(queue)) : queue.stop();
+    if (abort) this.#aborted.set(queue, stopped);
     this.#queue = new WriteQueue(this.#device, this.#shape, stopped);
     this.#stream = this.#controller = undefined;
     return stopped;

@@ -58,11 +58,18 @@ export class WriteQueue {
   /** Drops what the device has not taken, and all that is added later. Resolves when I/O has ceased. */
   stop(failure?: { error: unknown }): Promise<void> {
     this.#waiting.takeAll();
-    return this.#stopping ??= this.#cease(failure);
+    const killed = this.#anchor.poison();
+    return this.#stopping ??= this.#cease(killed, failure);
   }
 
-  async #cease(failure?: { error: unknown }): Promise<void> {
-    await Promise.all([this.#anchor.poison(), this.#before]);
+  /** As `stop`, but the transfers in flight may finish for as long as one does in each 100 ms, or until a `stop`. */
+  windDown(failure: { error: unknown }): Promise<void> {
+    this.#waiting.takeAll();
+    return this.#stopping ??= this.#cease(this.#anchor.drain(), failure);
+  }
+
+  async #cease(idle: Promise<void>, failure?: { error: unknown }): Promise<void> {
+    await Promise.all([idle, this.#before]);
     // So that the next stream can write. If it fails, that stream will say so.
     if (hasStatus(failure?.error, "stall")) await this.#device.clearHalt(this.#shape.address).catch(() => {});
     this.failure = failure;
@@ -77,7 +84,9 @@ export class WriteQueue {
   }
 
   #pump(): void {
-    for (let head; this.#inFlight < MAX_IN_FLIGHT && (head = this.#waiting.peek());) {
+    for (let head; (head = this.#waiting.peek());) {
+      // An empty packet goes with the data that it ends, so that an abort cannot part them.
+      if (this.#inFlight >= MAX_IN_FLIGHT && head.rest.length > 0) return;
       const data = head.rest.subarray(0, this.#shape.transferSize);
       head.rest = head.rest.subarray(data.length);
       if (head.rest.length === 0) this.#waiting.shift();

@@ -100,8 +100,8 @@ export class Output {
 
   /** A device that has left, or a port that has closed, has nothing to discard. */
   async #discard(): Promise<void> {
-    await this.#sink?.abort().catch(() => {});
-    await this.#port.purge("output").catch(() => {});
+    // Together, since the driver's abort alone lets the writes in flight finish.
+    await Promise.allSettled([this.#sink?.abort(), this.#port.purge("output")]);
     this.#sink = undefined;
     this.unconfirmed = 0;
     this.#retireStream();
