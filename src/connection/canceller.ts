@@ -6,7 +6,7 @@ import { HeldUnlinks } from "./held_unlinks.ts";
 import type { LinkState } from "./link_state.ts";
 import type { Outbox } from "./outbox.ts";
 import type { SequenceTable } from "./sequence_table.ts";
-import { Cancel, type CancelBatch, isCancel, isTransfer, type Transfer } from "./transfer.ts";
+import { Cancel, type CancelBatch, isTransfer, type Transfer } from "./transfer.ts";
 
 /** Finished cancels that stay known beyond the size of the largest batch. */
 const MIN_REMEMBERED = 4096;
