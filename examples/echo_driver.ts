@@ -23,7 +23,7 @@ export class EchoDriver {
   /** Gives the writes a second to finish. When it resolves, no I/O is left and no handler will run. */
   async suspend(): Promise<void> {
     if (!await this.#writes.waitEmpty(1000)) await this.#writes.kill();
-    await this.#reads.drain();
+    await this.#reads.kill();
   }
 
   resume(): void {

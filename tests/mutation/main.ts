@@ -4,8 +4,13 @@ import { ROOT, scratchFolder, succeed } from "../support/processes.ts";
 
 const STRYKER = "@stryker-mutator/core@9.6.1";
 const CORE = ["src/anchor/*.ts", "src/connection/*.ts", "src/device/*stream*.ts"];
-/** The likeliest to fail come first. */
-const TESTS = "tests/anchor/anchor_test.ts tests/connection tests/device tests/anchor/model_test.ts";
+/** In turn, up to the first failure. The quick ones come first. */
+const TESTS = [
+  "tests/anchor/anchor_test.ts tests/connection/cancel_races_test.ts tests/connection/keep_alive_test.ts",
+  "tests/device/*stream*_test.ts",
+  "tests/connection/held_unlinks_test.ts",
+  "tests/device tests/connection tests/anchor",
+];
 
 interface Mutant {
   id: string;
@@ -28,14 +33,14 @@ if [ -n "$id" ]; then
   [ $((0x$(echo ${seed} $id | sha256sum | cut -c1-7) % 100)) -lt ${percent} ] || exit 0
   echo $id >>${folder.path}/tried
 fi
-for tests in ${TESTS}; do ${Deno.execPath()} task --quiet test:only --fail-fast --reporter=dot $tests || exit 1; done`;
+${TESTS.map((files) => `${Deno.execPath()} task --quiet test:only --fail-fast --reporter=dot ${files}`).join(" && ")}`;
 const config = {
   testRunner: "command",
   commandRunner: { command },
   mutate: files.length > 0 ? files : CORE,
   reporters: ["json"],
   concurrency: 2,
-  timeoutMS: 30_000,
+  timeoutMS: 10_000,
   disableTypeChecks: false,
 };
 Deno.writeTextFileSync(`${folder.path}/stryker.conf.json`, JSON.stringify(config));
