@@ -18,7 +18,7 @@ const IDLE_TIME = 250;
 /** A crashed kernel answers nothing, and only these end the wait. */
 const OPTIONS: AttachOptions = { cancelTimeout: 10_000, keepAlive: 2000, busyTimeout: 10_000 };
 /** Stops for each way, by the number in flight. */
-const STOPS = { near: [[1, 500], [8, 500], [64, 230], [1000, 10]], far: [[1, 3], [8, 3], [64, 3], [1000, 2]] };
+const STOPS = { near: [[1, 500], [8, 500], [64, 230], [1000, 10]], far: [[1, 6], [8, 6], [64, 6], [1000, 2]] };
 
 /** Stops for each trickle, by the milliseconds between its packets. */
 const TRICKLES = [[1, 40], [10, 40], [80, 20], [300, 10]];
@@ -54,7 +54,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   async careless() {
     await using guest = await boot("With `quietTime: 0`", "Crashed at stop");
     await using stopper = await WAYS.kill(guest.address, { ...OPTIONS, quietTime: 0 });
-    row("`kill` of 8 reads", await stopsUntilCrash(guest, 5000, () => stopper.stop({ direction: "reads", depth: 8 })));
+    row("`kill` of 8 reads", await stopsUntilCrash(guest, 20_000, () => stopper.stop({ direction: "reads", depth: 8 })));
   },
 
   /** Aims as the next section does, with the care that a client takes by default. */

@@ -1,5 +1,6 @@
 // Each way to stop transfers on the Linux host's source and sink, at a moment when they are completing.
 import assert from "node:assert/strict";
+import { setTimeout as sleep } from "node:timers/promises";
 import { Anchor, attach, type AttachOptions, type Device, type Urb, type UrbRequest } from "../../mod.ts";
 import { createUSB } from "../../src/web/usb/mod.ts";
 import { SOURCE_SINK } from "../behaviour/host.ts";
@@ -11,7 +12,7 @@ export interface Load {
 }
 
 export interface Stopper extends AsyncDisposable {
-  /** Starts the transfers, and stops them once one has completed. Gives the milliseconds that stopping took. */
+  /** Starts the transfers, and stops them while they complete. Gives the milliseconds that stopping took. */
   stop(load: Load): Promise<number>;
 }
 
@@ -25,6 +26,13 @@ export async function timed(work: () => unknown): Promise<number> {
   const start = performance.now();
   await work();
   return performance.now() - start;
+}
+
+let moments = 0;
+
+/** In turn: the first completion, and just after the submits. On a slow link only that falls within the flow. */
+function momentToStop(first: Promise<unknown>): Promise<unknown> {
+  return moments++ % 2 === 0 ? first : sleep(1 + moments % 3);
 }
 
 function onDevice(stop: (device: Device, load: Load) => Promise<number>): Way {
@@ -52,14 +60,12 @@ function byAnchor(status: string, cancel: (anchor: Anchor, controller: AbortCont
     const [anchor, controller] = [new Anchor(), new AbortController()];
     // One more than the depth, so that so many are in flight when the first has completed.
     const urbs = submitAll(anchor, device, { ...load, depth: load.depth + 1 }, { signal: controller.signal });
-    await urbs[0].done;
+    await momentToStop(urbs[0].done);
     const time = await timed(() => Promise.all([cancel(anchor, controller), anchor.waitEmpty()]));
     await checkResults(urbs, { ...load, depth: load.depth + 1 }, status);
     return time;
   });
 }
-
-let timeouts = 0;
 
 export const WAYS: Record<string, Way> = {
   "kill": byAnchor("killed", (anchor) => anchor.kill()),
@@ -69,7 +75,7 @@ export const WAYS: Record<string, Way> = {
   "signal": byAnchor("unlinked", (_, controller) => controller.abort()),
 
   "timeout": onDevice(async (device, load) => {
-    const [anchor, timeout] = [new Anchor(), 1 + timeouts++ % 4];
+    const [anchor, timeout] = [new Anchor(), 1 + moments++ % 4];
     const urbs = submitAll(anchor, device, load, { timeout });
     const time = await timed(() => anchor.waitEmpty());
     for (const urb of urbs) assert.match((await urb.done).status, /^(ok|timeout)$/);
@@ -99,9 +105,9 @@ export const WAYS: Record<string, Way> = {
         const start = () =>
           load.direction === "reads" ? device.transferIn(1, data.length) : device.transferOut(2, data);
         const ends = Array.from({ length: load.depth + 1 }, () => start().then((r) => r.status, (error) => error.name));
-        await ends[0];
+        await momentToStop(ends[0]);
         const time = await timed(() => device.releaseInterface(0));
-        assert.match((await Promise.all(ends)).join(" ") + " ", /^(ok )+(AbortError )*$/);
+        assert.match((await Promise.all(ends)).join(" ") + " ", /^(ok )*(AbortError )*$/);
         return time;
       },
       [Symbol.asyncDispose]: () => usb.close(),
