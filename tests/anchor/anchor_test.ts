@@ -86,7 +86,7 @@ Deno.test("kill holds the lock: submits are refused, added URBs are killed, and 
   const outsider = t.device.submit(READ);
   await t.peer.next();
   const kills = Promise.all([t.anchor.kill(), t.anchor.kill()]);
-  assert.throws(() => t.anchor.submit(t.device, READ), { code: "locked" });
+  assert.throws(() => t.anchor.submit(t.device, READ), { code: "locked", message: /being killed/ });
   t.anchor.add(outsider);
   t.peer.confirm(await t.peer.take(2));
   await kills;
@@ -205,12 +205,16 @@ Deno.test("a handler that throws is reported and harms no other URB; a refused r
   await using t = await withReads(0);
   const poisoned = new Anchor();
   await poisoned.poison();
+  const locked = new Anchor();
+  queueReads(locked, t.device, 1);
+  await t.peer.next();
+  void locked.drain(Infinity);
   const errors = await uncaughtDuring(async () => {
     const urbs = [
       () => assert.fail("sync bug"),
       () => Promise.reject(new Error("async bug")),
       () => poisoned.submit(t.device, READ),
-      () => {},
+      () => locked.submit(t.device, READ),
     ].map((onComplete) => t.anchor.submit(t.device, { ...READ, onComplete }));
     t.peer.send(...(await t.peer.take(4)).map(({ seqnum }) => retSubmit(seqnum)));
     assert.deepEqual(await statuses(urbs), ["ok", "ok", "ok", "ok"]);

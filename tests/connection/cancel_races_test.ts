@@ -323,3 +323,29 @@ Deno.test("a URB in doubt is cancelled at the deadline, though its probe hangs a
   }
   await t.expect("killed");
 });
+
+Deno.test("each batch of cancels has a deadline of its own", async () => {
+  using clock = new VirtualClock();
+  await using t = await attached({ cancelTimeout: 100 });
+  const urbs = queueReads(new Anchor(), t.device, 2);
+  await t.peer.take(2);
+  urbs[0].unlink();
+  const first = await t.peer.next();
+  await clock.advance(40);
+  urbs[1].unlink();
+  t.peer.confirm([first]);
+  await clock.advance(149);
+  assert(await isPending(t.device.closed));
+  await clock.advance(1);
+  assert(!await isPending(t.device.closed));
+});
+
+Deno.test("a cancel from a handler has a deadline, though the batch that it would join has just ended", async () => {
+  await using t = await attached({ cancelTimeout: 20 });
+  const urbs = [1, 2].map((next) =>
+    t.device.submit({ endpoint: 0x81, length: 8, onComplete: () => urbs[next].unlink() })
+  );
+  urbs.push(t.device.submit({ endpoint: 0x81, length: 8 }));
+  t.peer.send(...(await t.peer.take(3)).slice(0, 2).map(({ seqnum }) => retSubmit(seqnum)));
+  assert.equal((await t.device.closed)?.code, "timeout");
+});

@@ -265,3 +265,10 @@ Deno.test("262,144 URBs may be pending on a device, and one more is refused", as
   t.peer.automatic = true;
   await fence(t.device);
 });
+
+Deno.test("a submit after the connection has ended says why, with the cause", async () => {
+  await using t = await attached();
+  t.peer.end();
+  const cause = await t.device.closed;
+  assert.throws(() => queueReads(new Anchor(), t.device, 1), { code: "closed", message: /unplugged\?/, cause });
+});

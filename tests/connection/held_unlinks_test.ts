@@ -302,3 +302,25 @@ Deno.test("a cancel that a live server never answers ends at the deadline, and t
   assertWithin(await kill(server, anchor), 100, 101);
   assert(await isPending(server.device.closed));
 });
+
+Deno.test("the round trip is the least time that a control transfer has taken, whatever ends in between", async () => {
+  await using server = await TimedServer.start(50);
+  for (const [delay, roundTrip] of [[40, 50], [10, 21], [30, 21], [5, 11]]) {
+    server.delay = delay;
+    server.device.submit({ endpoint: 0x03, data: new Uint8Array(1) });
+    await server.run(3);
+    await server.time(server.device.submit(CONTROL).done);
+    assert.equal(server.device.roundTrip, roundTrip);
+  }
+});
+
+Deno.test("a flow that falters for a round is still reckoned at its recent rate", async () => {
+  await using server = await TimedServer.start();
+  server.pace = 0.25;
+  const anchor = reads(server, 1000);
+  await server.run(60);
+  Object.assign(server, { pace: 4 });
+  const timer = setTimeout(() => server.pace = 0.25, 24);
+  await kill(server, anchor);
+  clearTimeout(timer);
+});

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { setImmediate } from "node:timers/promises";
 import { setFlagsFromString } from "node:v8";
 import { runInNewContext } from "node:vm";
 import { Anchor } from "../../mod.ts";
@@ -41,4 +42,11 @@ Deno.test("an unlink overtakes the submits that wait", async () => {
   queueReads(new Anchor(), t.device, 2);
   victim.unlink();
   assert.deepEqual((await t.peer.take(3)).map(({ kind }) => kind), ["unlink", "submit", "submit"]);
+});
+
+Deno.test("writes that fill the buffer follow each other without waiting for the event loop", async () => {
+  await using t = await attached();
+  t.device.submit({ endpoint: 0x02, data: new Uint8Array(1 << 20) });
+  await setImmediate();
+  assert.equal(t.peer.log.length, 1);
 });

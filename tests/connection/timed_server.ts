@@ -17,6 +17,8 @@ export class TimedServer {
   /** Bytes in a millisecond, toward the server and from it. */
   uplink = Infinity;
   downlink = Infinity;
+  /** Milliseconds each way. */
+  delay: number;
   answersControl = true;
   answersUnlinks = true;
   /** While it is set, nothing happens on the server. */
@@ -25,7 +27,6 @@ export class TimedServer {
   /** With the time at which the client sent each. */
   readonly commands: (Command & { at: number })[] = [];
   readonly #peer: Peer;
-  readonly #delay: number;
   readonly #arriving: { command: Command; at: number; left: number }[] = [];
   readonly #leaving: { bytes: Buffer; at: number }[] = [];
   readonly #queue: Command[] = [];
@@ -47,7 +48,7 @@ export class TimedServer {
   }
 
   private constructor(delay: number, script: Script) {
-    this.#delay = delay;
+    this.delay = delay;
     this.#peer = new Peer(script);
   }
 
@@ -85,7 +86,7 @@ export class TimedServer {
     const { now } = this.clock;
     for (const command of this.#peer.takeArrived()) {
       this.commands.push({ ...command, at: now });
-      this.#arriving.push({ command, at: now + this.#delay, left: command.raw.length });
+      this.#arriving.push({ command, at: now + this.delay, left: command.raw.length });
     }
     if (this.stalled) return;
     this.#receive(now);
@@ -129,6 +130,6 @@ export class TimedServer {
   }
 
   #reply(bytes: Buffer): void {
-    this.#leaving.push({ bytes, at: this.clock.now + this.#delay });
+    this.#leaving.push({ bytes, at: this.clock.now + this.delay });
   }
 }

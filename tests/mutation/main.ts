@@ -48,10 +48,11 @@ await succeed("npx", ["-y", STRYKER, "run"], { cwd: folder.path });
 
 const tried = new Set(Deno.readTextFileSync(`${folder.path}/tried`).trim().split("\n"));
 const report = JSON.parse(Deno.readTextFileSync(`${folder.path}/reports/mutation/mutation.json`));
-let [all, survivors] = [0, 0];
+let [all, survivors, hangs] = [0, 0, 0];
 for (const [path, { source, mutants }] of Object.entries<{ source: string; mutants: Mutant[] }>(report.files)) {
   all += mutants.length;
   for (const { id, status, replacement, location: { start, end } } of mutants) {
+    if (tried.has(id) && status === "Timeout") hangs++;
     if (!tried.has(id) || status !== "Survived") continue;
     const line = source.split("\n")[start.line - 1];
     const original = line.slice(start.column - 1, end.line === start.line ? end.column - 1 : undefined);
@@ -63,3 +64,4 @@ const score = (100 * (1 - survivors / tried.size)).toFixed(1);
 console.log(
   `Seed ${seed}: the tests noticed ${tried.size - survivors} of ${tried.size} (${score}%), drawn from ${all}.`,
 );
+console.log(`${hangs} of those were noticed by a timeout, which a busy machine can feign.`);
