@@ -54,7 +54,10 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   async careless() {
     await using guest = await boot("With `quietTime: 0`", "Crashed at stop");
     await using stopper = await WAYS.kill(guest.address, { ...OPTIONS, quietTime: 0 });
-    row("`kill` of 8 reads", await stopsUntilCrash(guest, 20_000, () => stopper.stop({ direction: "reads", depth: 8 })));
+    row(
+      "`kill` of 8 reads",
+      await stopsUntilCrash(guest, 20_000, () => stopper.stop({ direction: "reads", depth: 8 })),
+    );
   },
 
   /** Aims as the next section does, with the care that a client takes by default. */
