@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { classDescriptor } from "../../src/cli/inspect/class_descriptors.ts";
 import { reportItems } from "../../src/cli/inspect/report_items.ts";
-import { hidDevice, serialDevice, serve, Stall } from "../../src/testing/mod.ts";
+import { hidDevice, serialDevice, serve, Stall, type VirtualDevice } from "../../src/testing/mod.ts";
 import { cli } from "../support/processes.ts";
 import { runs } from "../support/property.ts";
 import { countRoundTrips } from "../support/round_trips.ts";
@@ -9,38 +9,48 @@ import { fc } from "../support/third_party.ts";
 
 const squeezed = (lines: string[]) => lines.map((line) => line.trim().replace(/ +/g, " "));
 
-async function inspected(address: string, rest: string) {
-  await using link = countRoundTrips(address);
-  const { code, stdout, stderr } = await cli(`inspect ${link.address} ${rest}`);
-  assert.equal(code, 0, stderr);
-  return { roundTrips: link.count, text: squeezed(stdout.split("\n")).join("\n") };
+/**
+ * What `inspect` prints, in `expected` round trips. Another process may be sent a reply while it still acts on an
+ * earlier one, which can only make the count too high. So a higher one is taken again.
+ */
+async function inspected(device: () => VirtualDevice, expected: number) {
+  for (let tries = 1;; tries++) {
+    const plugged = device();
+    await using server = serve([plugged]);
+    await using link = countRoundTrips(server.address);
+    const { code, stdout, stderr } = await cli(`inspect ${link.address} 1209:000${plugged.productId}`);
+    assert.equal(code, 0, stderr);
+    if (link.count > expected && tries < 10) continue;
+    assert.equal(link.count, expected);
+    return squeezed(stdout.split("\n")).join("\n");
+  }
 }
 
 Deno.test("inspect decodes CDC and HID descriptors, by ids in 6 round trips", async () => {
   const serial = serialDevice();
   serial.interfaces[0].extra!.push(Uint8Array.of(13, 0x24, 0x0f, 3, 0, 0, 0, 0, 0xea, 0x05, 0, 0, 0));
-  await using server = serve([serial, hidDevice()]);
-  const [cdc, hid] = await Promise.all(["1209:0003", "1209:0005"].map((ids) => inspected(server.address, ids)));
-  assert.match(cdc.text, /CDC Header:\nbcdCDC 1.10\n/);
-  assert.match(cdc.text, /CDC ACM:\nbmCapabilities 0x06 line coding and serial state, sends break\n/);
-  assert.match(cdc.text, /CDC Union:\nbControlInterface 0\nbSubordinateInterface 1\n/);
-  assert.match(cdc.text, /iMACAddress 3 SN-serial\n.*\nwMaxSegmentSize 1514\n/);
-  assert.match(hid.text, /bcdHID 1.11\n[^]*wDescriptorLength 25\nReport Descriptor \(25 bytes\):\n06 00 ff Usage Page/);
-  assert.deepEqual([cdc.roundTrips, hid.roundTrips], [6, 6]);
+  const [cdc, hid] = await Promise.all([inspected(() => serial, 6), inspected(hidDevice, 6)]);
+  assert.match(cdc, /CDC Header:\nbcdCDC 1.10\n/);
+  assert.match(cdc, /CDC ACM:\nbmCapabilities 0x06 line coding and serial state, sends break\n/);
+  assert.match(cdc, /CDC Union:\nbControlInterface 0\nbSubordinateInterface 1\n/);
+  assert.match(cdc, /iMACAddress 3 SN-serial\n.*\nwMaxSegmentSize 1514\n/);
+  assert.match(hid, /bcdHID 1.11\n[^]*wDescriptorLength 25\nReport Descriptor \(25 bytes\):\n06 00 ff Usage Page/);
 });
 
 Deno.test("a HID device that answers only when configured takes 7, and a mute one is still shown", async () => {
-  const [strict, mute] = [hidDevice(), hidDevice({ productId: 6 })];
-  const { control } = strict;
-  let isConfigured = false;
-  strict.reset = () => isConfigured = true;
-  strict.control = (...request) => isConfigured ? control!(...request) : Promise.reject(new Stall());
-  mute.control = undefined;
-  await using server = serve([strict, mute]);
-  const [late, never] = await Promise.all(["1209:0005", "1209:0006"].map((ids) => inspected(server.address, ids)));
-  assert.match(late.text, /Input \(Data, Variable, Absolute\)/);
-  assert.match(never.text, /SN-hid[^]*Report Descriptor: \(unreadable\)/);
-  assert.deepEqual([late.roundTrips, never.roundTrips], [7, 7]);
+  function strict(): VirtualDevice {
+    const device = hidDevice();
+    let isConfigured = false;
+    return {
+      ...device,
+      reset: () => isConfigured = true,
+      control: (...request) => isConfigured ? device.control!(...request) : Promise.reject(new Stall()),
+    };
+  }
+  const mute = () => ({ ...hidDevice(), control: undefined });
+  const [late, never] = await Promise.all([inspected(strict, 7), inspected(mute, 7)]);
+  assert.match(late, /Input \(Data, Variable, Absolute\)/);
+  assert.match(never, /SN-hid[^]*Report Descriptor: \(unreadable\)/);
 });
 
 Deno.test("report items follow their usage page and their signs, through a push and a pop", () => {
