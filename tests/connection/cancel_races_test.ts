@@ -349,3 +349,15 @@ Deno.test("a cancel from a handler has a deadline, though the batch that it woul
   t.peer.send(...(await t.peer.take(3)).slice(0, 2).map(({ seqnum }) => retSubmit(seqnum)));
   assert.equal((await t.device.closed)?.code, "timeout");
 });
+
+Deno.test("a batch keeps its deadline until the last of its cancels is answered", async () => {
+  using clock = new VirtualClock();
+  await using t = await attached({ cancelTimeout: 100 });
+  const anchor = new Anchor();
+  queueReads(anchor, t.device, 2);
+  await t.peer.take(2);
+  anchor.unlink();
+  t.peer.confirm((await t.peer.take(2)).slice(1));
+  await clock.advance(150);
+  assert(anchor.empty);
+});

@@ -7,6 +7,7 @@ import { SequenceTable } from "../../src/connection/sequence_table.ts";
 import { controlRead } from "../../src/wire/commands.ts";
 import { fence, noise, queueReads, statuses } from "../support/data.ts";
 import { attached, listening, Peer } from "../support/scripted_server.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 import { type Command, DEVICE_ID, join, retSubmit, retUnlink, words } from "../support/wire.ts";
 
@@ -271,4 +272,28 @@ Deno.test("a submit after the connection has ended says why, with the cause", as
   t.peer.end();
   const cause = await t.device.closed;
   assert.throws(() => queueReads(new Anchor(), t.device, 1), { code: "closed", message: /unplugged\?/, cause });
+});
+
+Deno.test("shortNotOk fails a short read, and no other, on a server that ignores the flag", async () => {
+  await using t = await attached();
+  const urbs = queueReads(new Anchor(), t.device, 2, { length: 2, shortNotOk: true });
+  const [short, whole] = await t.peer.take(2);
+  t.peer.send(retSubmit(short.seqnum, { data: [1] }), retSubmit(whole.seqnum, { data: [1, 2] }));
+  assert.deepEqual(await statuses(urbs), ["short", "ok"]);
+});
+
+Deno.test("a reply whose sequence number only shares a URB's slot is not taken for that URB's", async () => {
+  await using t = await attached();
+  const urbs = queueReads(new Anchor(), t.device, 1);
+  t.peer.send(retSubmit((await t.peer.next()).seqnum + 0x10000));
+  assert.deepEqual([await statuses(urbs), (await t.device.closed)?.code], [["disconnected"], "protocol"]);
+});
+
+Deno.test("a write that fails while nothing arrives ends the connection as closed", async () => {
+  using clock = new VirtualClock();
+  await using t = await attached();
+  t.peer.transport.write = () => Promise.reject(new Error("Broken pipe"));
+  queueReads(new Anchor(), t.device, 1);
+  await clock.advance(500);
+  assert.equal((await t.device.closed)?.code, "closed");
 });

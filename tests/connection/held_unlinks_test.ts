@@ -324,3 +324,45 @@ Deno.test("a flow that falters for a round is still reckoned at its recent rate"
   await kill(server, anchor);
   clearTimeout(timer);
 });
+
+Deno.test("only writes that may still be on their way put off an idle endpoint's unlinks", async () => {
+  await using server = await TimedServer.start();
+  writes(server, 1, 100_000);
+  await server.time(server.device.submit(CONTROL).done);
+  const first = reads(server, 1, 100_000);
+  server.device.submit({ endpoint: 0x02, data: new Uint8Array(1) });
+  await server.run(210);
+  await kill(server, first);
+
+  const second = reads(server, 1);
+  await server.time(server.device.submit(CONTROL).done);
+  writes(server, 1, 100_000);
+  await server.run(210);
+  await kill(server, second);
+  assert.equal(server.probes.length, 0);
+});
+
+Deno.test("a probe gets half a second besides the round trip, and a late answer to it is passed over", async () => {
+  await using server = await TimedServer.start(100);
+  server.stalled = true;
+  const anchor = reads(server, 1);
+  await server.run(1);
+  anchor.unlink();
+  await server.run(595);
+  assert.equal(server.unlinks.length, 0);
+  await server.run(10);
+  assert.equal(server.unlinks.length, 1);
+  server.stalled = false;
+  await server.run(200);
+  assert.deepEqual([anchor.empty, server.probes.length, server.clock.timers], [true, 1, 0]);
+});
+
+Deno.test("a flow that has only just begun is reckoned at the rate of its last round", async () => {
+  await using server = await TimedServer.start(100);
+  const anchor = reads(server, 2000);
+  await server.run(1);
+  // Bursts that have faded from the running average by the end of each round.
+  const start = server.clock.now;
+  Object.defineProperty(server, "pace", { get: () => (server.clock.now - start + 50) % 100 < 30 ? 0.25 : 4 });
+  await kill(server, anchor);
+});

@@ -56,3 +56,12 @@ Deno.test("keepAlive does not wait for a control transfer that has finished", as
   await clock.advance(120);
   assert(!await isPending(t.device.closed));
 });
+
+Deno.test("keepAlive starts no timer for each read", async () => {
+  using clock = new VirtualClock();
+  await using t = await attached(OPTIONS);
+  await clock.advance(11);
+  t.peer.send(retUnlink(0x7777, 0));
+  await clock.advance(18);
+  assert.deepEqual(t.peer.log, []);
+});
