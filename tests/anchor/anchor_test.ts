@@ -277,15 +277,16 @@ Deno.test("drain waits for as long as URBs keep finishing, and kills after 100 m
 Deno.test("drain leaves alone what comes after its own lock, even under a newer one", async () => {
   await using t = await withReads(1);
   const first = t.anchor.drain(Infinity);
-  const next = t.anchor.kill().then(() => {
-    queueReads(t.anchor, t.device, 1);
-    return { draining: t.anchor.drain(Infinity) };
-  });
-  t.peer.complete(t.submits[0]);
-  const { draining } = await next;
+  const next = t.anchor.kill().then(() => ({
+    urbs: queueReads(t.anchor, t.device, 1),
+    draining: t.anchor.drain(Infinity),
+  }));
+  t.peer.confirm(await t.peer.take(1));
+  const { urbs, draining } = await next;
   assert(!await isPending(first));
   t.peer.complete(await t.peer.next());
   await draining;
+  assert.deepEqual([await statuses(urbs), t.peer.takeArrived()], [["ok"], []]);
 });
 
 Deno.test("waitEmpty gives true if the anchor is empty when its time runs out", async () => {
