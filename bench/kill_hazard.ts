@@ -9,6 +9,7 @@ import { closeTrickle, emptyLoopback, killSlowFill, killTrickle, printing } from
 import { fence, queueReads } from "../tests/support/data.ts";
 import { delayProxy } from "./delay_proxy.ts";
 import { figure, heading, median, row } from "./report.ts";
+import { chosenSections } from "./sections.ts";
 
 const SCALE = Number(Deno.env.get("HAZARD_SCALE") ?? 1);
 const ONE_WAY_DELAY = 50;
@@ -155,10 +156,4 @@ function report(labels: string[], times: number[]): void {
   row(...labels, times.length, figure(median(times)), figure(Math.max(...times)));
 }
 
-const chosen = Deno.args.length > 0 ? Deno.args : Object.keys(SECTIONS);
-const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
-if (unknown) {
-  console.error(`There is no section ${unknown}. Choose from ${Object.keys(SECTIONS).join(", ")}.`);
-  Deno.exit(2);
-}
-for (const name of chosen) await SECTIONS[name]();
+for (const section of chosenSections(SECTIONS)) await section();

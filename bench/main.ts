@@ -9,6 +9,7 @@ import { disk } from "./disk.ts";
 import { figure, heading, inTurn, median, ratio, row, summary } from "./report.ts";
 import { startYardstick, trial, type Yardstick } from "./runners.ts";
 import { runtimes } from "./runtimes.ts";
+import { chosenSections } from "./sections.ts";
 import { foundDepth, roundTrips } from "./slow_link.ts";
 import { nameOf, type Shape, type StyleName } from "./transfers.ts";
 
@@ -142,14 +143,9 @@ function rates({ address, port, client }: Yardstick, shape: Shape, styles: Style
   ]);
 }
 
-const chosen = Deno.args.length > 0 ? Deno.args : Object.keys(SECTIONS);
-const unknown = chosen.find((name) => !Object.hasOwn(SECTIONS, name));
-if (unknown) {
-  console.error(`There is no section ${unknown}. Choose from ${Object.keys(SECTIONS).join(", ")}.`);
-  Deno.exit(2);
-}
+const sections = chosenSections(SECTIONS);
 await using yardstick = await startYardstick();
 console.log(
   `Deno ${Deno.version.deno}, ${navigator.hardwareConcurrency} cores. Medians of ${ROUNDS}, ± half the range.`,
 );
-for (const name of chosen) await SECTIONS[name](yardstick);
+for (const section of sections) await section(yardstick);

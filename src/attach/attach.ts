@@ -2,7 +2,7 @@ import { Capture } from "../capture/capture.ts";
 import type { Device } from "../device/device.ts";
 import { checkDuration, checkInteger, checkOptions, checkSignal } from "../support/checks.ts";
 import { hasCode, hasStatus, inContext, type UsbipError } from "../support/errors.ts";
-import { DEFAULT_TIMEOUT, DEFAULT_TRANSFER_SIZE, MAX_TRANSFER_SIZE } from "../support/limits.ts";
+import { DEFAULT_BUSY_TIMEOUT, DEFAULT_TIMEOUT, DEFAULT_TRANSFER_SIZE, MAX_TRANSFER_SIZE } from "../support/limits.ts";
 import { pause, withDeadline } from "../support/timers.ts";
 import { type Server, serverName } from "../transport/server.ts";
 import { configure, stalledWhileActive } from "./configure.ts";
@@ -12,7 +12,6 @@ import { noAnswer } from "./list_devices.ts";
 import { checkSelector, type Selector } from "./selector.ts";
 
 const DEFAULT_CANCEL_TIMEOUT = 5000;
-const DEFAULT_BUSY_TIMEOUT = 3000;
 const FIRST_RETRY_DELAY = 20;
 const LONGEST_RETRY_DELAY = 500;
 

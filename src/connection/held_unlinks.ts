@@ -1,3 +1,4 @@
+import { sum } from "../support/bytes.ts";
 import { startTimer, type Timer } from "../support/timers.ts";
 import { IN } from "../usb/setup.ts";
 import type { Activity, EndpointActivity } from "./activity.ts";
@@ -188,7 +189,7 @@ export class HeldUnlinks {
     const { activity: { newestWrite }, link, pending } = this.#links;
     if (newestWrite === 0 || link.hasReceived(newestWrite) || link.hasReceived(this.#endpoint.newestSent)) return 0;
     const writes = pending().filter(({ pipe, seqnum }) => !(pipe.address & IN) && !link.hasReceived(seqnum));
-    return writes.reduce((bytes, { length }) => bytes + length, 0) / SLOW_LINK;
+    return sum(writes.map(({ length }) => length)) / SLOW_LINK;
   }
 }
 

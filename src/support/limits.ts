@@ -18,3 +18,6 @@ export const MAX_LISTED_DEVICES = 16_384;
 
 /** The default time for listing, for attaching, and for the standard requests that a `Device` makes. */
 export const DEFAULT_TIMEOUT = 10_000;
+
+/** How long to keep looking for a device that is busy or unlisted, as it is while Linux resets it. */
+export const DEFAULT_BUSY_TIMEOUT = 3000;

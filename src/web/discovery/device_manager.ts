@@ -1,4 +1,5 @@
 import { type AttachOptions, type Server, UsbipError } from "../../../mod.ts";
+import { DEFAULT_BUSY_TIMEOUT } from "../../support/limits.ts";
 import { reportUncaught } from "../../support/report_uncaught.ts";
 import { TaskQueue } from "../../support/task_queue.ts";
 import { pause } from "../../support/timers.ts";
@@ -9,7 +10,6 @@ import { KnownDevices, type Search } from "./known_devices.ts";
 import type { WebApi } from "./web_api.ts";
 
 const DEFAULT_POLL_INTERVAL = 1000;
-const DEFAULT_BUSY_TIMEOUT = 3000;
 const RELIST_DELAY = 100;
 /** One lost list must not cost a driver its device objects. */
 const FAILED_POLLS_TO_DISCONNECT = 3;
