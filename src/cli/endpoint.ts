@@ -37,7 +37,7 @@ export function sizeOf(call: Call): (endpoint: EndpointDescriptor) => number {
   const given = call.get("size", (name, text) => parseSize(name, text, 1, DEFAULT_TRANSFER_SIZE));
   return (endpoint) => {
     const size = given ?? (endpoint.type === "interrupt" ? endpoint.maxPacketSize : DEFAULT_SIZE);
-    return endpoint.direction === "in" ? inWholePackets(size, endpoint) : size;
+    return endpoint.direction === "in" ? roundUpToPackets(size, endpoint) : size;
   };
 }
 
@@ -50,6 +50,6 @@ export function depthOf(call: Call): number | undefined {
 }
 
 /** A read of part of a packet would be babble. */
-export function inWholePackets(size: number, { maxPacketSize }: EndpointDescriptor): number {
+export function roundUpToPackets(size: number, { maxPacketSize }: EndpointDescriptor): number {
   return Math.ceil(size / maxPacketSize) * maxPacketSize;
 }

@@ -8,10 +8,6 @@ export const ACM_SUBCLASS = 0x02;
 export const CS_INTERFACE = 0x24;
 export const Functional = { header: 0x00, callManagement: 0x01, acm: 0x02, union: 0x06 } as const;
 
-/** bmRequestType: a class request to an interface. */
-export const CLASS_OUT = 0x21;
-export const CLASS_IN = 0xa1;
-
 export const AcmRequest = {
   setLineCoding: 0x20,
   getLineCoding: 0x21,

@@ -15,6 +15,10 @@ export const IN = 0x80;
 
 export const Recipient = { device: 0, interface: 1, endpoint: 2 } as const;
 
+/** bmRequestType: a class request to an interface. */
+export const CLASS_OUT = 0x21;
+export const CLASS_IN = 0xa1;
+
 export const StandardRequest = {
   getStatus: 0,
   clearFeature: 1,

@@ -6,7 +6,7 @@ import { endpointName } from "../../support/text.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
-import { activate, DEPTH_OPTION, depthOf, inWholePackets, SIZE_OPTION, sizeOf } from "../endpoint.ts";
+import { activate, DEPTH_OPTION, depthOf, roundUpToPackets, SIZE_OPTION, sizeOf } from "../endpoint.ts";
 import { counted, hexDump } from "../format.ts";
 import { waitNotice } from "../notice.ts";
 import { note } from "../output.ts";
@@ -68,7 +68,7 @@ async function* readAhead(
   const depth = new StreamDepth(device, given.depth);
   for (let unasked = total;;) {
     while (unasked > 0 && depth.allows(reads.size + 1, (reads.size + 1) * size)) {
-      const length = Math.min(size, inWholePackets(unasked, endpoint));
+      const length = Math.min(size, roundUpToPackets(unasked, endpoint));
       reads.push({ length, outcome: device.read(endpoint.address, length).catch((error) => error) });
       unasked -= length;
     }

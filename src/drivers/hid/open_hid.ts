@@ -13,7 +13,7 @@ import { checkBytes, checkInteger, checkOptions, invalid } from "../../support/c
 import { hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
 import { HidRequest, ReportTypeCode } from "../../usb/hid.ts";
-import { IN } from "../../usb/setup.ts";
+import { CLASS_IN, CLASS_OUT } from "../../usb/setup.ts";
 import {
   findInterface,
   type HidCallOptions,
@@ -23,7 +23,6 @@ import {
 import { longestReport, type ReportDescriptor, type ReportType } from "./report_descriptor.ts";
 import { ReportReader } from "./report_reader.ts";
 
-const CLASS_OUT = 0x21;
 const DEFAULT_DEPTH = 32;
 /** Each read in flight takes memory in the server's kernel. */
 const MAX_DEPTH = 1024;
@@ -203,7 +202,7 @@ class OpenHid implements Hid {
   async #getReport(type: ReportType, reportId: number, options: HidCallOptions): Promise<HidReport> {
     this.#checkId(reportId);
     const length = this.descriptor.reportLengths[type].get(reportId) || longestReport(this.descriptor, type);
-    const setup = this.#setup(IN | CLASS_OUT, HidRequest.getReport, type, reportId);
+    const setup = this.#setup(CLASS_IN, HidRequest.getReport, type, reportId);
     const room = this.#idLength + (length || UNTOLD_LENGTH);
     const report = await this.#device.controlIn(setup, room, this.#anchored(options));
     return report.length > 0 ? this.#decode(report) : { reportId, data: new Uint8Array() };

@@ -1,12 +1,11 @@
 import { checkBytes } from "../../support/checks.ts";
 import { HID_CLASS, HidDescriptorType, HidRequest, ReportTypeCode } from "../../usb/hid.ts";
-import { IN, isRequest, Recipient, StandardRequest } from "../../usb/setup.ts";
+import { CLASS_IN, CLASS_OUT, IN, isRequest, Recipient, StandardRequest } from "../../usb/setup.ts";
 import { Fifo } from "../fifo.ts";
 import { type ControlRequest, Stall, type VirtualDevice, type VirtualEndpoint } from "../virtual_device.ts";
 import { type DeviceIdentity, identity } from "./identity.ts";
 
 const REPORT_SIZE = 8;
-const CLASS_OUT = 0x21;
 
 const REPORTS = Uint8Array.from([
   [0x06, 0x00, 0xff, 0x09, 0x01, 0xa1, 0x01], // a vendor's application collection
@@ -51,7 +50,7 @@ export function hidDevice(options: HidDeviceOptions = {}): VirtualDevice {
     const asksForDescriptor = isRequest(request, IN | Recipient.interface, StandardRequest.getDescriptor);
     if (asksForDescriptor && value === HidDescriptorType.report << 8) return descriptor;
     if (isRequest(request, CLASS_OUT, HidRequest.setIdle)) return;
-    if (custom && isRequest(request, IN | CLASS_OUT, HidRequest.getReport) && latest.has(value)) {
+    if (custom && isRequest(request, CLASS_IN, HidRequest.getReport) && latest.has(value)) {
       return latest.get(value);
     }
     if (custom && isRequest(request, CLASS_OUT, HidRequest.setReport)) {

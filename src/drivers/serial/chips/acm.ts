@@ -1,16 +1,8 @@
 // CDC-ACM: the standard, which most microcontrollers with USB of their own speak.
 import { concat, NO_BYTES } from "../../../support/bytes.ts";
 import { usbId } from "../../../support/text.ts";
-import {
-  AcmRequest,
-  CLASS_IN,
-  CLASS_OUT,
-  encodeLineCoding,
-  ENDLESS_BREAK,
-  SERIAL_STATE,
-  SerialState,
-} from "../../../usb/cdc.ts";
-import { clearHalt } from "../../../usb/setup.ts";
+import { AcmRequest, encodeLineCoding, ENDLESS_BREAK, SERIAL_STATE, SerialState } from "../../../usb/cdc.ts";
+import { CLASS_IN, CLASS_OUT, clearHalt } from "../../../usb/setup.ts";
 import type { Chip, Driver, Request } from "../chip.ts";
 import { errorsOf } from "../line_error.ts";
 import { lineBits, type SerialInputSignals, signalsOf } from "../signals.ts";

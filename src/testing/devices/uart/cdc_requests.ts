@@ -1,8 +1,6 @@
 // The part of CDC that an ACM port and a PL2303 share.
 import {
   AcmRequest,
-  CLASS_IN,
-  CLASS_OUT,
   ControlLine,
   decodeLineCoding,
   encodeLineCoding,
@@ -10,7 +8,7 @@ import {
   SERIAL_STATE,
   SerialState,
 } from "../../../usb/cdc.ts";
-import { isRequest } from "../../../usb/setup.ts";
+import { CLASS_IN, CLASS_OUT, isRequest } from "../../../usb/setup.ts";
 import { type ControlRequest, Stall, type VirtualDevice, type VirtualEndpoint } from "../../virtual_device.ts";
 import type { Uart } from "./uart.ts";
 
