@@ -139,13 +139,11 @@ class OpenHid implements Hid {
     const endpoint = checkOptions(options).control ? undefined : this.#endpoint("out");
     if (!endpoint) return await this.#setReport("output", reportId, data, options);
     const report = this.#encode("output", reportId, data);
-    try {
-      this.#checkSent(await this.#device.write(endpoint.address, report, this.#anchored(options)), report);
-    } catch (error) {
-      if (!hasStatus(error, "stall")) throw error;
-      await this.#device.clearHalt(endpoint.address, this.#anchored(options));
-      throw new TransferError(`${this.#name} refused output report ${reportId} with a stall.`, error.completion);
-    }
+    const sending = this.#device.write(endpoint.address, report, this.#anchored(options)).catch(async (error) => {
+      if (hasStatus(error, "stall")) await this.#device.clearHalt(endpoint.address, this.#anchored(options));
+      throw error;
+    });
+    this.#checkSent(await this.#explained(sending, `output report ${reportId}`), report);
   }
 
   receiveReport(reportId: number, options: HidCallOptions = {}): Promise<HidReport> {
@@ -196,7 +194,8 @@ class OpenHid implements Hid {
   async #setReport(type: ReportType, reportId: number, data: Uint8Array, options: HidCallOptions): Promise<void> {
     const report = this.#encode(type, reportId, data);
     const setup = this.#setup(CLASS_OUT, HidRequest.setReport, type, reportId);
-    this.#checkSent(await this.#device.controlOut(setup, report, this.#anchored(options)), report);
+    const sending = this.#device.controlOut(setup, report, this.#anchored(options));
+    this.#checkSent(await this.#explained(sending, `${type} report ${reportId}`), report);
   }
 
   async #getReport(type: ReportType, reportId: number, options: HidCallOptions): Promise<HidReport> {
@@ -204,8 +203,18 @@ class OpenHid implements Hid {
     const length = this.descriptor.reportLengths[type].get(reportId) || longestReport(this.descriptor, type);
     const setup = this.#setup(CLASS_IN, HidRequest.getReport, type, reportId);
     const room = this.#idLength + (length || UNTOLD_LENGTH);
-    const report = await this.#device.controlIn(setup, room, this.#anchored(options));
+    const asking = this.#device.controlIn(setup, room, this.#anchored(options));
+    const report = await this.#explained(asking, `to give ${type} report ${reportId}`);
     return report.length > 0 ? this.#decode(report) : { reportId, data: new Uint8Array() };
+  }
+
+  /** Tells of a failure in terms of reports, and not of transfers. */
+  #explained<T>(transfer: Promise<T>, what: string): Promise<T> {
+    return transfer.catch((error) => {
+      if (hasStatus(error, "killed")) this.#checkOpen();
+      if (!hasStatus(error, "stall")) throw error;
+      throw new TransferError(`${this.#name} refused ${what}, with a stall.`, error.completion);
+    });
   }
 
   #setup(requestType: number, request: number, type: ReportType, reportId: number): Setup {
@@ -214,7 +223,7 @@ class OpenHid implements Hid {
 
   #anchored(options: HidCallOptions): TransferOptions {
     const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
-    if (this.#closing) throw new UsbipError("closed", `${this.#name} is closed.`);
+    this.#checkOpen();
     return { signal, timeout, anchor: this.#calls };
   }
 
@@ -231,6 +240,10 @@ class OpenHid implements Hid {
 
   #decode(report: Uint8Array): HidReport {
     return { reportId: this.#idLength && report[0], data: new Uint8Array(report.subarray(this.#idLength)) };
+  }
+
+  #checkOpen(): void {
+    if (this.#closing) throw new UsbipError("closed", `${this.#name} is closed.`);
   }
 
   #checkId(reportId: number): void {

@@ -10,12 +10,16 @@ const MAX_LISTINGS = 1 << 15;
 /** What one control transfer can carry beside the id. */
 const MAX_REPORT_LENGTH = MAX_CONTROL_SIZE - 1;
 
+const USAGE_ITEMS: Item["name"][] = ["Usage", "Usage Minimum", "Usage Maximum"];
 const UNIT_SYSTEMS: HidUnitSystem[] = ["none", "si-linear", "si-rotation", "english-linear", "english-rotation"];
 
 /** The latest item of each name. */
 type Globals = { readonly [name in Item["name"]]?: Item };
 
-/** What holds until the next main item. */
+/** A Usage, Usage Minimum or Usage Maximum, with the page that held when it came. */
+type GivenUsage = Pick<Item, "name" | "value"> & { readonly page: number };
+
+/** The usages of one main item. */
 interface Locals {
   usages: number[];
   minimum?: number;
@@ -41,16 +45,17 @@ export function parseReportDescriptor(raw: Uint8Array): ReportDescriptor {
   const ancestors: HidCollection[] = [];
   const pushed: Globals[] = [];
   let globals: Globals = {};
-  let locals: Locals = { usages: [] };
-  /** Not among the globals, since in WebHID a Pop leaves it as it is. */
+  let given: GivenUsage[] = [];
+  /** The id in `collections`. In WebHID a Pop leaves it as it is, where on the wire it restores it. */
   let reportId = 0;
   let usesReportIds = false;
   let depth = 0;
   let listings = 0;
 
   function addItem(type: ReportType, flags: number): void {
-    const item = reportItem(flags, globals, locals);
-    reportBits[type].set(reportId, (reportBits[type].get(reportId) ?? 0) + item.reportSize * item.reportCount);
+    const item = reportItem(flags, globals, localsOf(given, globals));
+    const wireId = (globals["Report ID"]?.value ?? 0) & 0xff || reportId;
+    reportBits[type].set(wireId, (reportBits[type].get(wireId) ?? 0) + item.reportSize * item.reportCount);
     usesReportIds ||= reportId !== 0;
     if ((listings += ancestors.length) > MAX_LISTINGS) return;
     for (const { [`${type}Reports` as const]: reports } of ancestors) {
@@ -62,7 +67,7 @@ export function parseReportDescriptor(raw: Uint8Array): ReportDescriptor {
 
   function beginCollection(type: number): void {
     if (++depth > MAX_DEPTH) return;
-    const [usage = pageOf(globals)] = locals.usages;
+    const [usage = pageOf(globals)] = localsOf(given, globals).usages;
     const contents = { children: [], inputReports: [], outputReports: [], featureReports: [] };
     const collection = { usagePage: usage >>> 16, usage: usage & 0xffff, type: type & 0xff, ...contents };
     (ancestors.at(-1)?.children ?? collections).push(collection);
@@ -82,16 +87,14 @@ export function parseReportDescriptor(raw: Uint8Array): ReportDescriptor {
     else if (name === "Collection") beginCollection(value);
     else if (name === "End Collection") endCollection();
     else {
-      if (name === "Usage") locals.usages.push(usageOf(item, globals));
-      else if (name === "Usage Minimum") locals.minimum = usageOf(item, globals);
-      else if (name === "Usage Maximum") locals.maximum = usageOf(item, globals);
-      else if (name === "Report ID") reportId = value & 0xff;
+      if (name === "Report ID") reportId = value & 0xff;
+      if (USAGE_ITEMS.includes(name)) given.push({ name, value, page: pageOf(globals) });
       else if (name === "Push") pushed.push(globals);
       else if (name === "Pop") globals = pushed.pop() ?? globals;
       else globals = { ...globals, [name]: item };
       continue;
     }
-    locals = { usages: [] };
+    given = [];
   }
 
   const lengths = (type: ReportType): Map<number, number> =>
@@ -105,9 +108,19 @@ function pageOf(globals: Globals): number {
   return (globals["Usage Page"]?.value ?? 0) << 16 >>> 0;
 }
 
-/** An extended usage brings its own page. */
-function usageOf({ value }: Item, globals: Globals): number {
-  return value > 0xffff ? value : pageOf(globals) + value;
+/**
+ * An extended usage brings its own page. A page that follows the last usages is theirs (HID 1.11, 6.2.2.8). But once a
+ * usage has come under the last page, the device is listing several pages, and the earlier usages keep their own.
+ */
+function localsOf(given: GivenUsage[], globals: Globals): Locals {
+  const lastPage = pageOf(globals);
+  const settled = given.findLastIndex(({ value, page }) => value <= 0xffff && page === lastPage);
+  const all = (wanted: Item["name"]): number[] =>
+    given.flatMap(({ name, value, page }, i) => {
+      if (name !== wanted) return [];
+      return value > 0xffff ? value : (i < settled ? page : lastPage) + value;
+    });
+  return { usages: all("Usage"), minimum: all("Usage Minimum").at(-1), maximum: all("Usage Maximum").at(-1) };
 }
 
 function reportItem(flags: number, globals: Globals, locals: Locals): HidReportItem {

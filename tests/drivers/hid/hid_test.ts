@@ -58,6 +58,7 @@ Deno.test("feature reports are set and got, with and without an id", async () =>
   for (const [reportDescriptor, reportId, size, wire] of [[NUMBERED, 3, 70, 71], [UNNUMBERED, 0, 5, 5]]) {
     await using fixture = await opened(hidDevice({ reportDescriptor }));
     await assert.rejects(fixture.hid.receiveFeatureReport(reportId), failedAs("stall"));
+    await assert.rejects(fixture.hid.receiveFeatureReport(reportId), RegExp(`to give feature report ${reportId},`));
     await fixture.hid.sendFeatureReport(reportId, noise(size));
     assert.deepEqual(await fixture.hid.receiveFeatureReport(reportId), { reportId, data: noise(size) });
     assert.deepEqual(fixture.commands().slice(-2).map(({ raw }) => [...raw.subarray(40, 48)]), [
@@ -165,7 +166,7 @@ Deno.test("close ends a locked stream and a call under way, and leaves no read t
   const { hid, device } = fixture;
   await assert.rejects(hid.receiveReport(0, { timeout: 1 }), failedAs("timeout"));
   const read = hid.readable.getReader().read();
-  const call = assert.rejects(hid.receiveReport(0), failedAs("killed"));
+  const call = assert.rejects(hid.receiveReport(0), { code: "closed" });
   assert(await isPending(read));
   await hid.close();
   await call;

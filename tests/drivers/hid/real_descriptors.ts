@@ -6,7 +6,8 @@ import { fromHex } from "./fixture.ts";
 
 export const REAL_DESCRIPTORS = {
   digitizer: {
-    longest: [6, 0, 0],
+    // Chromium has 6. Each Pop restores report id 1, which so gets the fields of all three.
+    longest: [17, 0, 0],
     raw: fromHex(`050d 0901 a101 8501 0921 a100 0501 0930 0931 7510 9502 1500 26e02e 3500 450c 6513 5500 a4 8102 050d
       0932 0944 0942 1500 2501 3500 4501 7501 9503 6500 8102 9501 7505 8103 c0 8502 0920 a100 b4 a4 0930 0931 8102 050d
       0932 1500 2501 3500 4501 6500 7501 8102 0509 1900 2910 2510 7505 8140 7502 8101 c0 8503 050d 0920 a100 b4 0930

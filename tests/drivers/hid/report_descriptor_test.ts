@@ -7,6 +7,7 @@ import { fc } from "../../support/third_party.ts";
 import { fromHex } from "./fixture.ts";
 import { REAL_DESCRIPTORS } from "./real_descriptors.ts";
 
+const POP = 0xb4;
 const TYPES = ["input", "output", "feature"];
 const collectionsOf = (name) => parseReportDescriptor(REAL_DESCRIPTORS[name].raw).collections;
 const itemsIn = (hex) => parseReportDescriptor(fromHex(`a101 ${hex} c0`)).collections[0].inputReports[0].items;
@@ -61,7 +62,7 @@ Deno.test("a mouse has WebHID's shape, to the last field", () => {
   });
 });
 
-Deno.test("Pop restores the globals, but not the report id", () => {
+Deno.test("Pop restores the globals, but not the report id of the collections", () => {
   const [digitizer] = collectionsOf("digitizer");
   assert.deepEqual(digitizer.children.map(({ inputReports }) => ids(inputReports)), [[1], [2], [3]]);
   for (const { items: [position] } of digitizer.inputReports) {
@@ -99,6 +100,22 @@ Deno.test("an extended usage brings its own page", () => {
   has(named, { usages: [0xc0238, 0x10030] });
   has(ranged, { isRange: true, usageMinimum: 0xff000001, usageMaximum: 0xff000008, usages: [0x10031] });
   has(single, { isRange: false, usages: [0x10005] });
+});
+
+Deno.test("a page that follows its usages is theirs, and a list of several pages keeps each", () => {
+  has(parseReportDescriptor(fromHex("0901 0600ff a101 c0")).collections[0], { usagePage: 0xff00, usage: 1 });
+  const [keys, mixed, extended] = itemsIn(
+    "0508 1900 2965 0507 8100  0501 0930 050c 0938 8102  0931 0501 0b38020c00 8102",
+  );
+  has(keys, { usageMinimum: 0x70000, usageMaximum: 0x70065 });
+  has(mixed, { usages: [0x10030, 0xc0038] });
+  has(extended, { usages: [0x10031, 0xc0238] });
+});
+
+Deno.test("the lengths of reports follow the id that a Pop restores, unless there was none", () => {
+  const lengths = (hex) => [...parseReportDescriptor(fromHex(`a101 7508 ${hex} c0`)).reportLengths.feature];
+  assert.deepEqual(lengths("8501 9504 b102 a4 8502 9502 b102 b4 b102"), [[1, 8], [2, 2]]);
+  assert.deepEqual(lengths("9504 a4 8502 b102 b4 b102"), [[2, 8]]);
 });
 
 Deno.test("limits are signed at every width, but for a maximum above a minimum that is not negative", () => {
@@ -149,7 +166,9 @@ Deno.test("any bytes parse, each into one item, and a parent's reports hold its 
         for (const length of reportLengths[type].values()) assert(Number.isInteger(length) && length < 65535);
         const itemsOfType = (collection) => collection[`${type}Reports`].flatMap(({ items }) => items);
         for (const collection of everyCollection(collections)) {
-          assert(ids(collection[`${type}Reports`]).every((id) => reportLengths[type].has(id)));
+          if (!raw.some((byte) => (byte & 0xfc) === POP)) {
+            assert(ids(collection[`${type}Reports`]).every((id) => reportLengths[type].has(id)));
+          }
           assert(collection.children.flatMap(itemsOfType).every((item) => itemsOfType(collection).includes(item)));
         }
       }
