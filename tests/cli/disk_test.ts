@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { gzipSync } from "node:zlib";
 import { diskDevice, serve, VirtualMedium } from "../../src/testing/mod.ts";
-import { SYNCHRONIZE_CACHE, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
+import { READ_CAPACITY, SYNCHRONIZE_CACHE, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
 import { noise } from "../support/data.ts";
 import { cli, CLI_IS_DENO, scratchFolder } from "../support/processes.ts";
 
@@ -26,6 +26,15 @@ Deno.test("disk shows each slot of a reader, as a table and as JSON", async () =
   }]);
   assert.equal(empty.code, 4);
   assert.match(empty.stderr, /no medium.*Choose another --lun/);
+});
+
+Deno.test("disk shows the other slots beside a card that cannot be used", async () => {
+  const { virtual, on } = unrulyDisk({ slots: [new VirtualMedium(), new VirtualMedium()] });
+  on(READ_CAPACITY, "data", (capacity) => capacity.with(7, 8));
+  await using server = serve([virtual]);
+  const { code, stdout } = await cli(`disk ${server.address} 1-1`);
+  assert.equal(code, 0);
+  assert.match(stdout, /\n0 .* blocks of 520 bytes.*\n1 .* removable, writable\n$/);
 });
 
 Deno.test("disk writes an image that ends inside a block, flushes, verifies, and reads the disk to a file", async () => {

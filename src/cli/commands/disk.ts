@@ -82,8 +82,8 @@ async function measured(device: Device, info: DiskInfo, options: DiskOptions): P
     await using disk = await openDisk(device, { ...options, lun: info.lun });
     return { ...info, blockSize: disk.blockSize, blockCount: disk.blockCount, readOnly: disk.readOnly };
   } catch (error) {
-    if (!(error instanceof DiskError) || !error.sense) throw error;
-    return { ...info, error: error.sense.text };
+    if (!(error instanceof DiskError) || !(error.sense || error.code === "transfer")) throw error;
+    return { ...info, error: error.sense?.text ?? error.message };
   }
 }
 

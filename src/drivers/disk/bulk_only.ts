@@ -1,7 +1,7 @@
 // The bulk-only transport (BOT 1.0): a command, its data and its status, and what to do when they go wrong.
 import { Anchor, type Completion, type Device, type UrbRequest, UsbipError } from "../../../mod.ts";
 import { viewOf } from "../../support/bytes.ts";
-import { hasStatus } from "../../support/errors.ts";
+import { hasCode, hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
 import { abortable, withDeadline } from "../../support/timers.ts";
 import {
@@ -21,6 +21,8 @@ const PROMPT_RECOVERY = 1000;
 const RESET_TIMEOUT = 5000;
 /** A status follows the data of a read at once. After this long, the read that was queued for it is taken for lost. */
 const STATUS_DELAY = 200;
+/** After the first such loss, this many reads ask for their status late. Each further loss multiplies that by it. */
+const LATE_READS = 16;
 
 /** What bounds a command. */
 export interface Limits {
@@ -48,8 +50,9 @@ export class BulkOnly {
   #tag = 0;
   /** Some disks have a signature of their own. As in Linux, the first is taken, and the rest must match it. */
   #signature: number | undefined;
-  /** QEMU's disk may never answer a status read that was queued behind a data read. Then it has to wait. */
-  #dropsEarlyStatus = false;
+  /** QEMU's disk may never answer a status read that was queued behind a data read. Another disk was only slow. */
+  #lostStatusReads = 0;
+  #lateReadsLeft = 0;
   #needsRecovery = false;
   #faultsInARow = 0;
   #lunCount: number | undefined;
@@ -57,6 +60,11 @@ export class BulkOnly {
   constructor(device: Device, found: DiskInterface) {
     this.#device = device;
     this.#interface = found;
+  }
+
+  /** Whether any command has ended with a status. */
+  get hasAnswered(): boolean {
+    return this.#signature !== undefined;
   }
 
   /** Runs `work` after all earlier work. No command may go out before the last one's status has been read. */
@@ -96,7 +104,7 @@ export class BulkOnly {
       return outcome;
     } catch (error) {
       this.#needsRecovery = true;
-      if (!signal.aborted) this.#faultsInARow++;
+      if (!signal.aborted || hasCode(error, "timeout")) this.#faultsInARow++;
       await this.#recover(undefined, PROMPT_RECOVERY).catch(() => {});
       throw error;
     }
@@ -114,7 +122,7 @@ export class BulkOnly {
     const dataMoved = data.length === 0
       ? undefined
       : submit(direction === "in" ? { endpoint: input, buffer: data } : { endpoint: output, data });
-    const statusWaits = this.lockstep || (direction === "in" && this.#dropsEarlyStatus);
+    const statusWaits = this.lockstep || (direction === "in" && this.#lateReadsLeft-- > 0);
     const statusRead = statusWaits ? undefined : submit({ endpoint: input, length: StatusWrapper.size });
 
     check("command", await commandSent, CommandWrapper.size);
@@ -141,7 +149,7 @@ export class BulkOnly {
     await anchor.kill();
     if (isHalted) await this.#device.clearHalt(this.#interface.input, { anchor });
     const status = await read;
-    if (!isHalted && status?.status === "killed") this.#dropsEarlyStatus = true;
+    if (!isHalted && status?.status === "killed") this.#lateReadsLeft = LATE_READS ** ++this.#lostStatusReads;
     return status?.status === "ok" ? status : undefined;
   }
 

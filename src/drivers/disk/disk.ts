@@ -1,11 +1,10 @@
 import { UsbipError } from "../../../mod.ts";
 import { checkBytes, checkInteger, invalid } from "../../support/checks.ts";
 import { hasCode } from "../../support/errors.ts";
-import { MAX_BLOCK_10 } from "../../usb/mass_storage.ts";
 import type { Limits } from "./bulk_only.ts";
 import type { Calls, DiskCallOptions } from "./calls.ts";
 import { DiskError, failure, senseOf } from "./disk_error.ts";
-import { type DiskInfo, type LogicalUnit, meansOtherMedium, type Medium } from "./logical_unit.ts";
+import { type DiskInfo, hasLongBlockNumbers, type LogicalUnit, meansOtherMedium, type Medium } from "./logical_unit.ts";
 import { type Command, moveBlocks } from "./scsi.ts";
 
 /** The longest array that every runtime can make. */
@@ -60,7 +59,6 @@ export class OpenDisk implements Disk {
   readonly removable: boolean;
   readonly #parts: DiskParts;
   #medium: Medium;
-  #isMeasured = true;
   #mediumChanges = 0;
   #needsFlush = false;
   #closing: Promise<void> | undefined;
@@ -147,20 +145,17 @@ export class OpenDisk implements Disk {
     const changes = this.#mediumChanges;
     if (this.#closing) throw closedError();
     return calls.run(options, async (limits) => {
-      if (changes !== this.#mediumChanges) throw new DiskError("transfer", "the medium was taken out or changed.");
-      if (!this.#isMeasured) this.#medium = await unit.measure(limits);
-      this.#isMeasured = true;
+      if (changes !== this.#mediumChanges) {
+        throw new DiskError("transfer", "the medium may have been taken out or changed.");
+      }
+      this.#medium = unit.medium ?? await unit.measure(limits);
       await work(limits).catch((error) => {
         const sense = senseOf(error);
-        if (sense && meansOtherMedium(sense)) this.#forgetMedium();
+        if (sense && meansOtherMedium(sense)) this.#needsFlush = false;
+        if (!unit.medium) this.#mediumChanges++;
         throw error;
       });
     });
-  }
-
-  #forgetMedium(): void {
-    this.#mediumChanges++;
-    this.#isMeasured = this.#needsFlush = false;
   }
 
   /** Moves the bytes that `prepare` gives, a command at a time. It is called in turn, once the medium is known. */
@@ -194,7 +189,7 @@ export class OpenDisk implements Disk {
   async #move(transfer: Pick<Command, "direction" | "data">, block: number, limits: Limits): Promise<void> {
     const { unit } = this.#parts;
     const { direction, data } = transfer;
-    const place = { block, count: data.length / this.blockSize, long: this.blockCount > MAX_BLOCK_10 + 1 };
+    const place = { block, count: data.length / this.blockSize, long: hasLongBlockNumbers(this.#medium) };
     const { moved, residue } = await unit.run(moveBlocks(transfer, place), limits);
     let done = Math.min(moved, Math.max(data.length - residue, 0));
     if (done < moved && unit.hasFalseResidues) {

@@ -50,27 +50,38 @@ export interface Medium {
 export class LogicalUnit {
   /** Whether the disk has claimed a residue where there can be none. Linux ignores its residues from then on. */
   hasFalseResidues = false;
+  /** As last measured, until there is a sign that it has gone. */
+  medium: Medium | undefined;
   readonly #transport: BulkOnly;
   readonly #lun: number;
   #isCdRom = false;
+  #isRemovable = false;
+  /** A unit tells of a new medium only once. That news is lost with a command's status, and a reset can wipe it. */
+  #mayHaveMissedNews = false;
 
   constructor(transport: BulkOnly, lun: number) {
     this.#transport = transport;
     this.#lun = lun;
   }
 
-  /** A first fault may be what another client left behind. After a second, the disk is asked as Linux would ask it. */
+  /**
+   * A first fault may be what another client left behind. After a second, the disk is asked as Linux would ask it.
+   * Neither helps a further unit of a device that has answered: that unit is counted, and not there.
+   */
   async identify(limits: Limits): Promise<DiskInfo> {
     const ask = (): Promise<Uint8Array> => this.#ask(inquiry, limits);
-    const data = await ask().catch(ifFault(ask)).catch(ifFault(() => {
+    const askInLockstep = (): Promise<Uint8Array> => {
       this.#transport.lockstep = true;
       return ask();
-    }));
+    };
+    const data = this.#lun > 0 && this.#transport.hasAnswered
+      ? await ask()
+      : await ask().catch(ifFault(ask)).catch(ifFault(askInLockstep));
     const text = (start: number, end: number): string =>
       String.fromCharCode(...data.subarray(start, end)).replace(/[^ -~]/g, " ").trim();
     if (data[0] === NO_UNIT) throw new DiskError("not-found", "there is no such logical unit.");
     this.#isCdRom = (data[0] & 0x1f) === CD_ROM;
-    const removable = data[1] > 0x7f;
+    const removable = this.#isRemovable = data[1] > 0x7f;
     return { lun: this.#lun, vendor: text(8, 16), product: text(16, 32), revision: text(32, 36), removable };
   }
 
@@ -78,10 +89,11 @@ export class LogicalUnit {
   async measure(limits: Limits): Promise<Medium> {
     for (let retries = 0;; retries++) {
       try {
-        await this.run(TEST_UNIT_READY, limits).catch(ifUnsupported(() => {}));
+        await this.#persist(TEST_UNIT_READY, limits).catch(ifUnsupported(() => {}));
         const capacity = await this.#readCapacity(limits);
         const readOnly = this.#isCdRom || await this.#isProtected(limits);
-        return { ...capacity, readOnly };
+        this.#mayHaveMissedNews = false;
+        return this.medium = { ...capacity, readOnly };
       } catch (error) {
         if (senseOf(error)?.key !== SenseKey.unitAttention || retries === MAX_RETRIES) throw error;
       }
@@ -93,10 +105,29 @@ export class LogicalUnit {
     await this.run(SYNCHRONIZE_CACHE, limits).catch(ifUnsupported(() => {}));
   }
 
-  /** Runs a command until it passes, or fails for a reason that will not pass. */
-  async run(command: Command, limits: Limits): Promise<Outcome> {
+  /** Runs a command that is meant for the medium which was measured. */
+  run(command: Command, limits: Limits): Promise<Outcome> {
+    return this.#persist(command, limits, () => this.#confirmMedium(limits));
+  }
+
+  async #confirmMedium(limits: Limits): Promise<void> {
+    const { medium } = this;
+    if (!medium || !this.#isRemovable || !this.#mayHaveMissedNews) return;
+    const { blockSize, blockCount } = await this.#readCapacity(limits);
+    this.#mayHaveMissedNews = false;
+    if (blockSize === medium.blockSize && blockCount === medium.blockCount) return;
+    this.medium = undefined;
+    throw new DiskError("transfer", "the medium was changed.");
+  }
+
+  /** Tries a command until it passes, or fails for a reason that will not pass. */
+  async #persist(command: Command, limits: Limits, beforeEachTry?: () => Promise<void>): Promise<Outcome> {
     for (let retries = 0, polls = 0;;) {
-      const outcome = await this.#transport.run(this.#lun, command, limits);
+      await beforeEachTry?.();
+      const outcome = await this.#transport.run(this.#lun, command, limits).catch((error) => {
+        this.#mayHaveMissedNews = true;
+        throw error;
+      });
       if (outcome.passed) return outcome;
       const sense = await this.#readSense(limits);
       const { key, code, qualifier } = sense;
@@ -114,14 +145,21 @@ export class LogicalUnit {
   }
 
   async #readSense(limits: Limits): Promise<Sense> {
-    const command = requestSense();
-    const { passed, moved } = await this.#transport.run(this.#lun, command, limits);
-    return parseSense(command.data.subarray(0, passed ? moved : 0));
+    const command = requestSense({ long: hasLongBlockNumbers(this.medium) });
+    const { passed, moved } = await this.#transport.run(this.#lun, command, limits).catch((error) => {
+      // The command has failed, and a new medium may have been the reason.
+      if (this.#isRemovable) this.medium = undefined;
+      throw error;
+    });
+    const sense = parseSense(command.data.subarray(0, passed ? moved : 0));
+    if (meansOtherMedium(sense)) this.medium = undefined;
+    this.#mayHaveMissedNews ||= sense.key === SenseKey.unitAttention;
+    return sense;
   }
 
   async #ask(question: () => Command, limits: Limits): Promise<Uint8Array> {
     const command = question();
-    const { moved, residue } = await this.run(command, limits);
+    const { moved, residue } = await this.#persist(command, limits);
     const hasFixedLength = command.bytes[0] === Opcode.inquiry || command.bytes[0] === Opcode.readCapacity10;
     this.hasFalseResidues ||= hasFixedLength && moved === command.data.length && residue > 0;
     return command.data.subarray(0, moved);
@@ -151,6 +189,10 @@ export class LogicalUnit {
       throw error;
     }
   }
+}
+
+export function hasLongBlockNumbers(medium: Medium | undefined): boolean {
+  return medium !== undefined && medium.blockCount > MAX_BLOCK_10 + 1;
 }
 
 /** Whether the medium has gone, or may not be the one that was measured. */

@@ -17,11 +17,16 @@ export const START_UNIT = withNoData([Opcode.startStopUnit, 0, 0, 0, 1, 0]);
 export const SYNCHRONIZE_CACHE = withNoData([Opcode.synchronizeCache10, ...bigEndian(0, 9)]);
 
 export const inquiry = (): Command => asking(36, [Opcode.inquiry, 0, 0, 0, 36, 0]);
-export const requestSense = (): Command => asking(18, [Opcode.requestSense, 0, 0, 0, 18, 0]);
 export const modeSense = (): Command => asking(192, [Opcode.modeSense6, 0, ALL_PAGES, 0, 192, 0]);
 export const readCapacity10 = (): Command => asking(8, [Opcode.readCapacity10, ...bigEndian(0, 9)]);
 export const readCapacity16 = (): Command =>
   asking(32, [Opcode.readCapacity16, READ_CAPACITY_ACTION, ...bigEndian(32, 12), 0, 0]);
+
+/** `long` leaves room for a block number of 64 bits. */
+export function requestSense({ long }: { long: boolean }): Command {
+  const length = long ? 96 : 18;
+  return asking(length, [Opcode.requestSense, 0, 0, 0, length, 0]);
+}
 
 /** READ or WRITE. `long` asks for the 16-byte form, whose block numbers have 64 bits. */
 export function moveBlocks(

@@ -17,6 +17,10 @@ export interface Sense {
   readonly text: string;
 }
 
+const INFORMATION_DESCRIPTOR = 0x00;
+/** Says that the information field holds something. */
+const VALID = 0x80;
+
 const KEYS: Record<number, string> = {
   0x0: "the disk gives no reason",
   0x1: "recovered error",
@@ -69,13 +73,27 @@ const CODES: Record<string, string> = {
 export function parseSense(data: Uint8Array): Sense {
   const format = data[0] & 0x7f;
   const isFixed = format === 0x70 || format === 0x71;
-  const fields = isFixed ? [2, 12, 13] : format === 0x72 || format === 0x73 ? [1, 2, 3] : [];
+  const hasDescriptors = format === 0x72 || format === 0x73;
+  const fields = isFixed ? [2, 12, 13] : hasDescriptors ? [1, 2, 3] : [];
   const [flagsAndKey = 0, code = 0, qualifier = 0] = fields.map((at) => data[at]);
   const key = flagsAndKey & 0x0f;
   const deferred = format === 0x71 || format === 0x73;
   const detail = CODES[`${hex(code, 2)}/${hex(qualifier, 2)}`] ?? CODES[hex(code, 2)];
   const words = [KEYS[key] ?? "error", detail].filter(Boolean).join(": ") + (deferred ? ", in an earlier command" : "");
   const text = `${words} (sense ${[key, code, qualifier].map((byte) => hex(byte, 2)).join("/")})`;
-  const namesBlock = isFixed && data[0] > 0x7f && data.length >= 7;
-  return { key, code, qualifier, deferred, ...namesBlock && { block: numberAt(data, 3, 7) }, text };
+  const block = isFixed ? fixedBlock(data) : hasDescriptors ? describedBlock(data) : undefined;
+  return { key, code, qualifier, deferred, ...block !== undefined && { block }, text };
+}
+
+function fixedBlock(data: Uint8Array): number | undefined {
+  return data[0] & VALID && data.length >= 7 ? numberAt(data, 3, 7) : undefined;
+}
+
+function describedBlock(data: Uint8Array): number | undefined {
+  const end = Math.min(data.length, 8 + data[7]);
+  for (let at = 8; at + 12 <= end; at += 2 + data[at + 1]) {
+    if (data[at] !== INFORMATION_DESCRIPTOR || !(data[at + 2] & VALID)) continue;
+    const block = numberAt(data, at + 4, at + 12);
+    return Number.isSafeInteger(block) ? block : undefined;
+  }
 }

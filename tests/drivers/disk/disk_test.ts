@@ -6,7 +6,19 @@ import { hidDevice, serve, VirtualMedium } from "../../../src/testing/mod.ts";
 import { noise } from "../../support/data.ts";
 import { runs } from "../../support/property.ts";
 import { fc } from "../../support/third_party.ts";
-import { attached, opened, READ, START_UNIT, SYNCHRONIZE_CACHE, TEST_UNIT_READY, WRITE } from "./fixture.ts";
+import {
+  attached,
+  INQUIRY,
+  never,
+  opened,
+  READ,
+  READ_CAPACITY,
+  REQUEST_SENSE,
+  START_UNIT,
+  SYNCHRONIZE_CACHE,
+  TEST_UNIT_READY,
+  WRITE,
+} from "./fixture.ts";
 import { roundTrips } from "./urb_chain.ts";
 
 for (const blockSize of [512, 4096]) {
@@ -153,6 +165,60 @@ Deno.test("writes that were meant for one medium never reach the next", async ()
   assert.deepEqual(next.read(0, 1), noise(4096));
 });
 
+Deno.test("a medium whose arrival was reported as a reset, or in a status that was lost, gets no write", async () => {
+  for (
+    const hideNews of [
+      ({ on }) => on(REQUEST_SENSE, "data", (sense) => sense.with(12, 0x29)),
+      ({ on }) => on(WRITE, "status", (status) => status.with(12, 2)),
+    ]
+  ) {
+    for (const geometry of [{ blockCount: 10 }, { blockCount: 20, blockSize: 1024 }]) {
+      await using fixture = await opened({ slots: [new VirtualMedium({ blockCount: 20 })] });
+      const { disk, slots } = fixture;
+      const next = slots[0] = new VirtualMedium(geometry);
+      hideNews(fixture);
+      await Promise.all([0, 1, 2].map((block) => assert.rejects(disk.write(block, noise(512)), { code: "transfer" })));
+      assert.deepEqual(await disk.read(0, 3), new Uint8Array(3 * next.blockSize));
+      assert.deepEqual([disk.blockSize, disk.blockCount], [next.blockSize, next.blockCount]);
+    }
+  }
+});
+
+Deno.test("a failure whose reason is lost counts as a new medium, and leaves earlier writes to flush", async () => {
+  await using fixture = await opened();
+  const { disk, slots, commands } = fixture;
+  await disk.write(9, noise(512));
+  slots[0] = new VirtualMedium();
+  const controller = new AbortController();
+  fixture.on(REQUEST_SENSE, "data", () => (controller.abort(new Error("stop")), never()));
+  await Promise.all([
+    assert.rejects(disk.read(0, 1, { signal: controller.signal }), /stop/),
+    assert.rejects(disk.write(0, noise(512)), /taken out or changed/),
+  ]);
+  assert.deepEqual(await disk.read(0, 1), new Uint8Array(512));
+  await disk.close();
+  assert.equal(commands.at(-1)[0], SYNCHRONIZE_CACHE);
+});
+
+Deno.test("after a fault, a removable medium is measured once, and a fixed one is not", async () => {
+  for (const [flag, expected] of [[0x80, [READ, READ_CAPACITY, READ, READ]], [0, [READ, READ, READ]]]) {
+    await using fixture = await opened({ prepare: ({ on }) => on(INQUIRY, "data", (data) => data.with(1, flag)) });
+    fixture.on(READ, "status", (status) => status.with(12, 2));
+    const calls = await Promise.allSettled([0, 1, 2].map((block) => fixture.disk.read(block, 1)));
+    assert.deepEqual(calls.map(({ status }) => status), ["rejected", "fulfilled", "fulfilled"]);
+    assert.deepEqual(fixture.commands.map(([opcode]) => opcode), expected);
+  }
+});
+
+Deno.test("beyond 2 TiB, the block that the disk blames comes from a sense descriptor", async () => {
+  await using fixture = await opened({ slots: [new VirtualMedium({ blockCount: 2 ** 33 })] });
+  const block = 2 ** 32 + 3;
+  fixture.medium.badBlocks.add(block);
+  const [header, other] = [[0x72, 3, 0x11, 0, 0, 0, 0, 16], [0x03, 2, 0x80, 7]];
+  fixture.on(REQUEST_SENSE, "data", () => Uint8Array.of(...header, ...other, 0, 10, 0x80, 0, 0, 0, 0, 1, 0, 0, 0, 3));
+  await assert.rejects(fixture.disk.read(2 ** 32, 8), { block, message: /unrecovered read error/ });
+});
+
 Deno.test("close flushes only what is unflushed, and tells of a flush that fails", async () => {
   await using fixture = await attached();
   const flushes = () => fixture.commands.splice(0).filter(([opcode]) => opcode === SYNCHRONIZE_CACHE).length;
@@ -210,12 +276,15 @@ Deno.test("sense data is read in both formats, and any bytes give words", () => 
     parseSense(Uint8Array.of(0x72, 3, 0x11, 4)).text,
     "medium error: unrecovered read error (sense 03/11/04)",
   );
-  const bytes = fc.tuple(fc.constantFrom(0x70, 0xf0, 0x71, 0x72, 0x73, 0), fc.uint8Array({ maxLength: 17 }));
+  const bytes = fc.tuple(
+    fc.constantFrom(0x70, 0xf0, 0x71, 0x72, 0x73, 0),
+    fc.array(fc.oneof(fc.nat(255), fc.constantFrom(0, 0x80)), { maxLength: 95, size: "max" }),
+  );
   fc.assert(
     fc.property(bytes, ([format, rest]) => {
       const { text, block = 0 } = parseSense(Uint8Array.of(format, ...rest));
       assert.match(text, /^[\w :,'-]+ \(sense 0[\da-f](\/[\da-f]{2}){2}\)$/);
-      assert(block >= 0 && block < 2 ** 32);
+      assert(block >= 0 && Number.isSafeInteger(block));
     }),
     runs(300),
   );

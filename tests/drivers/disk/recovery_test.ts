@@ -1,7 +1,7 @@
 // What goes wrong in the bulk-only transport, and what real disks get wrong.
 import assert from "node:assert/strict";
-import { openDisk } from "../../../src/drivers/disk/mod.ts";
-import { Stall } from "../../../src/testing/mod.ts";
+import { listDisks, openDisk } from "../../../src/drivers/disk/mod.ts";
+import { Stall, VirtualMedium } from "../../../src/testing/mod.ts";
 import { noise } from "../../support/data.ts";
 import { runs } from "../../support/property.ts";
 import { fc } from "../../support/third_party.ts";
@@ -136,7 +136,7 @@ Deno.test("an unplug fails the call as closed, and close stays quiet", async () 
 Deno.test("the port is reset if the disk refuses its own reset, or that did no good", async () => {
   await using fixture = await opened();
   const escalated = ["reset", "port reset", "clear in", "clear out"];
-  fixture.on(READ, "status", (bytes) => bytes.with(12, 2), 2);
+  fixture.on(undefined, "status", (bytes) => bytes.with(12, 2), 2);
   for (const expected of [RESET_RECOVERY, escalated]) {
     await assert.rejects(call(fixture, READ), /phase error/);
     assert.deepEqual(fixture.recoveries(), expected);
@@ -148,6 +148,29 @@ Deno.test("the port is reset if the disk refuses its own reset, or that did no g
   await assert.rejects(call(fixture, READ), /phase error/);
   assert.deepEqual(fixture.recoveries(), escalated);
   await works(fixture);
+});
+
+Deno.test("the port is reset after two timeouts in a row, and not after two signals", async () => {
+  await using fixture = await opened();
+  for (const _ of [1, 2]) {
+    const controller = new AbortController();
+    fixture.on(undefined, "command", () => (controller.abort("stop"), never()));
+    await assert.rejects(call(fixture, READ, { signal: controller.signal }), (reason) => reason === "stop");
+    assert.deepEqual(fixture.recoveries(), RESET_RECOVERY);
+  }
+  fixture.on(undefined, "command", never, Infinity);
+  for (const expected of [false, true]) {
+    await assert.rejects(call(fixture, READ, { timeout: 20 }), { code: "timeout" });
+    assert.equal(fixture.recoveries().includes("port reset"), expected);
+  }
+});
+
+Deno.test("a unit that is counted and stalls its commands is passed over, at no cost to the others", async () => {
+  await using fixture = await opened({ slots: [new VirtualMedium(), undefined] });
+  fixture.on(INQUIRY, "command", (bytes) => bytes[13] === 1 ? stall() : bytes, Infinity);
+  assert.deepEqual((await listDisks(fixture.device)).map(({ lun }) => lun), [0]);
+  assert.deepEqual(fixture.recoveries(), RESET_RECOVERY);
+  assert.equal(await roundTrips(fixture.device, () => fixture.disk.read(0, 1)), 1);
 });
 
 Deno.test("a recovery that hangs is left to the next call", async () => {
@@ -215,15 +238,18 @@ Deno.test("a disk that stalls a read which comes before its command is driven in
   assert.equal(await roundTrips(fixture.device, () => disk.read(0, 1)), 3);
 });
 
-Deno.test("a disk that drops a status read which was queued behind the data is asked again, and later from then on", async () => {
+Deno.test("a disk that drops a status read which was queued behind the data is asked again, and late for a while", async () => {
   await using fixture = await opened();
   const [input] = fixture.virtual.interfaces[0].endpoints;
   const { read } = input;
-  input.read = (length, signal) => length === 13 ? (input.read = read, never()) : read(length, signal);
   fixture.medium.write(8, DATA);
-  assert.deepEqual(await call(fixture, READ), DATA);
-  assert.deepEqual(fixture.recoveries(), []);
-  assert.equal(await roundTrips(fixture.device, () => fixture.disk.read(0, 1)), 2);
+  for (const lateReads of [16, 256]) {
+    input.read = (length, signal) => length === 13 ? (input.read = read, never()) : read(length, signal);
+    assert.deepEqual(await call(fixture, READ), DATA);
+    assert.deepEqual(fixture.recoveries(), []);
+    for (let i = 1; i < lateReads; i++) await fixture.disk.read(0, 1);
+    for (const trips of [2, 1]) assert.equal(await roundTrips(fixture.device, () => fixture.disk.read(0, 1)), trips);
+  }
 });
 
 Deno.test("an ATAPI disk gets commands of 12 bytes, in the alternate setting that is bulk-only", async () => {
