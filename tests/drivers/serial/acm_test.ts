@@ -52,6 +52,34 @@ const LAYOUTS = {
     0,
     1,
   ]]],
+  "a data interface of the communications class, or of none that is known": [
+    [
+      control(union(0, 1)),
+      changed(data(), { interfaceClass: 2 }),
+      control(union(2, 3)),
+      changed(data(), { interfaceClass: 0xfe }),
+    ],
+    [[0, 1], [2, 3]],
+  ],
+  "unions that were not renumbered": [[
+    disk,
+    control(union(0, 1), calls(1)),
+    data(),
+    control(union(2, 3), calls(3)),
+    data(),
+  ], [[1, 2], [3, 4]]],
+  "numbers from a device that had another function first": [[
+    control(union(2, 3), calls(3)),
+    data(),
+    control(union(4, 5), calls(5)),
+    data(),
+  ], [[0, 1], [2, 3]]],
+  "a copied union, and call management that is right": [[control(union(7, 8), calls(2)), disk, data()], [[0, 2]]],
+  "call management that counts the ports": [[control(calls(0)), data(), control(calls(1)), data()], [[0, 1], [2, 3]]],
+  "a reversed union that names another association's data": [
+    [changed(data(), { functionSize: 1 }), changed(control(union(0, 1)), { functionSize: 2 }), data()],
+    [[1, 2]],
+  ],
   "a union that names a disk": [[disk, control(union(1, 0)), data()], [[1, 2]]],
   "no data but a network function's": [
     [control(), data(), changed(control(union(2, 1)), { interfaceSubclass: 6 })],

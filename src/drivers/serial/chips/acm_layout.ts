@@ -5,10 +5,12 @@ import { ACM_SUBCLASS, CdcClass, CS_INTERFACE, Functional } from "../../../usb/c
 import { defaultAlternate } from "../../../usb/descriptors.ts";
 import type { PortLayout } from "../chip.ts";
 import { ACM_BY_IDS, FIXED_PAIRS, HAS_VENDOR_PORTS } from "./acm_quirks.ts";
-import { endpointOf, mayCarryData } from "./vendor.ts";
+import { endpointOf } from "./vendor.ts";
 
 /** RNDIS network adapters declare themselves as ACM, with this protocol. */
 const VENDOR_PROTOCOL = 0xff;
+/** Classes that no union can make a port's data: audio, HID, image, printer, storage, smart card, video and wireless. */
+const OTHER_FUNCTIONS = [0x01, 0x03, 0x06, 0x07, 0x08, 0x0b, 0x0e, 0xe0];
 
 /** Names the interface that it takes for a control interface's data. */
 type Clue = (control: AlternateDescriptor) => number | undefined;
@@ -33,13 +35,15 @@ export function acmPorts(
     ]),
   ];
 
-  /** A union may be the wrong way round, or lie in the data interface. One that does not name `owner` was copied. */
-  const byUnion: Clue = (owner) =>
+  /** A union may lie in the data interface. One that does not name `owner` was copied. */
+  const unionsFor = (owner: AlternateDescriptor): number[][] =>
     [owner, ...settings].flatMap((setting) => {
-      const [first, second] = functional(setting, Functional.union)?.subarray(3) ?? [];
-      if (setting !== owner && (!isData(setting.number) || ![first, second].includes(setting.number))) return [];
-      return first === owner.number ? second : second === owner.number && isData(first) ? first : [];
-    })[0];
+      const named = [...functional(setting, Functional.union)?.subarray(3, 5) ?? []];
+      return setting === owner || (isData(setting.number) && named.includes(setting.number)) ? [named] : [];
+    });
+  const byUnion: Clue = (owner) => unionsFor(owner).find(([first]) => first === owner.number)?.[1];
+  const byReversedUnion: Clue = (owner) =>
+    unionsFor(owner).find(([first, second]) => second === owner.number && isData(first))?.[0];
   const functionOf = (number: number): unknown =>
     configuration.associations.find(({ firstInterface: first, interfaceCount: count }) =>
       number >= first && number < first + count
@@ -51,15 +55,19 @@ export function acmPorts(
     const [ours, theirs] = [functionOf(control.number), functionOf(number)];
     return ours && theirs && ours !== theirs ? undefined : number;
   };
+  // Zero is what most devices leave there.
+  const byCallManagement = guess((control) => functional(control, Functional.callManagement)?.[4] || undefined);
 
   const ports = new Map<AlternateDescriptor, PortLayout>();
   // A network function has a data interface too.
-  const taken = new Set(settings.filter((s) => !controls.includes(s) && !isData(s.number)).map(byUnion));
+  const others = settings.filter((setting) => !controls.includes(setting) && !isData(setting.number));
+  const taken = new Set(others.map((setting) => byUnion(setting) ?? byReversedUnion(setting)));
   /** A clue that gives two ports the same interface is believed for neither. */
   function pairsBy(clue: Clue): PortLayout[] {
     const claims = controls.filter((control) => !ports.has(control)).flatMap((control) => {
       const number = clue(control);
-      return taken.has(number) ? [] : layoutOf(control, configuration, number) ?? [];
+      const isAnotherPort = controls.some((other) => other !== control && other.number === number);
+      return taken.has(number) || isAnotherPort ? [] : layoutOf(control, configuration, number) ?? [];
     });
     return claims.filter((claim) => !claims.some((other) => other !== claim && other.data === claim.data));
   }
@@ -69,15 +77,23 @@ export function acmPorts(
       taken.add(pair.data.number);
     }
   }
+  function neighbours(): PortLayout[] {
+    const [after, before] = [1, -1].map((step) => pairsBy(guess(({ number }) => number + step)));
+    return before.length > after.length ? before : after;
+  }
 
   accept(pairsBy(({ number }) => number === fixedControl ? fixedData : undefined));
   accept(pairsBy(byUnion));
   accept(pairsBy(({ number }) => number));
-  // Zero is what most devices leave there.
-  accept(pairsBy(guess((control) => functional(control, Functional.callManagement)?.[4] || undefined)));
-  const [after, before] = [1, -1].map((step) => pairsBy(guess(({ number }) => number + step)));
-  accept(before.length > after.length ? before : after);
-  return controls.flatMap((control) => ports.get(control) ?? []);
+  const byPlace = new Map([...ports, ...neighbours().map((pair) => [pair.control, pair] as const)]);
+  accept(pairsBy(guess(byReversedUnion)));
+  // Beside a union that was copied from another port, this was copied too.
+  accept(pairsBy((control) => hasCopiedUnion(control) ? undefined : byCallManagement(control)));
+  accept(neighbours());
+  accept(pairsBy(byCallManagement));
+  // Numbers that are left over from a template give one port another's data, and so leave a port with none.
+  const best = byPlace.size > ports.size ? byPlace : ports;
+  return controls.flatMap((control) => best.get(control) ?? []);
 }
 
 /** Says what the first ACM control interface lacks, if there is one, in a configuration that has no port. */
@@ -94,6 +110,10 @@ export function explainIncompleteAcm({ interfaces }: ConfigurationDescriptor): s
     ? `has no bulk ${missing.map((direction) => direction.toUpperCase()).join(" or ")} endpoint`
     : "belongs to something else";
   return `has a CDC-ACM control interface, ${control.number}, but its data interface, ${number}, ${lack}.`;
+}
+
+function hasCopiedUnion(control: AlternateDescriptor): boolean {
+  return functional(control, Functional.union)?.subarray(3).includes(control.number) === false;
 }
 
 function isAcm({ interfaceClass, interfaceSubclass, interfaceProtocol }: AlternateDescriptor): boolean {
@@ -116,7 +136,9 @@ function layoutOf(
   const notifications = endpointOf(control, "interrupt", "in");
   for (const data of interfaces.find((entry) => entry.number === number)?.alternates ?? []) {
     const [input, output] = [dataEndpoint(data, "in"), dataEndpoint(data, "out")];
-    const fits = data === control ? input !== notifications : data.number !== control.number && mayCarryData(data);
+    const fits = data === control
+      ? input !== notifications
+      : data.number !== control.number && !OTHER_FUNCTIONS.includes(data.interfaceClass);
     if (input && output && fits) return { control, data, input, output, notifications };
   }
 }

@@ -14,7 +14,7 @@ export const VENDOR_IN = 0xc0;
 const TOLERANCE = 0.03;
 
 /** Whether an interface may carry a port's data. Those of any other class belong to something else. */
-export function mayCarryData({ interfaceClass }: AlternateDescriptor): boolean {
+function mayCarryData({ interfaceClass }: AlternateDescriptor): boolean {
   return [CdcClass.data, 0xff, 0x00].includes(interfaceClass);
 }
 
