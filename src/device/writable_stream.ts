@@ -2,11 +2,14 @@ import { Anchor } from "../anchor/anchor.ts";
 import type { UrbRequest } from "../anchor/urb.ts";
 import { checkBytes } from "../support/checks.ts";
 import type { Completion } from "../support/completion.ts";
-import { afterMicrotasks } from "../support/timers.ts";
+import { afterMicrotasks, startTimer } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import { StreamDepth } from "./stream_depth.ts";
 import type { IsochronousPlan, StreamLinks, StreamPlan } from "./streams.ts";
 import { hasFailed, transferError } from "./transfers.ts";
+
+/** Milliseconds for which an abort lets writes finish, however deep the stream has made its own queue. */
+const ABORT_TIME = 800;
 
 export function writableStream(links: StreamLinks, plan: StreamPlan): WritableStream<Uint8Array> {
   return (plan.isochronous ? new PacketWriter(links, plan, plan.isochronous) : new ChunkWriter(links, plan)).stream;
@@ -30,10 +33,8 @@ abstract class EndpointWriter {
     this.stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
-        // Where unlinks go out at once, a kill would cut off a write that the device is in the middle of taking.
-        const how = links.unlinksAtOnce && !plan.isochronous ? "drain" : "kill";
         // At the signal, since `abort` is not called until a stuck write has ended.
-        controller.signal.addEventListener("abort", () => this.#stop(controller.signal.reason, how));
+        controller.signal.addEventListener("abort", () => this.#abort(controller.signal.reason));
       },
       write: (chunk) => this.#write(chunk, 0),
       close: () => this.#close(),
@@ -92,6 +93,13 @@ abstract class EndpointWriter {
     this.flush();
     await this.anchor.waitEmpty();
     if (this.#failure) await this.#throwFailure();
+  }
+
+  #abort(reason: unknown): void {
+    // Where unlinks go out at once, a kill would cut off a write that the device is in the middle of taking.
+    this.#stop(reason, this.#links.unlinksAtOnce && !this.plan.isochronous ? "drain" : "kill");
+    const timer = startTimer(this.plan.depth === undefined ? ABORT_TIME : Infinity, () => void this.anchor.kill());
+    this.#failure!.stopped.then(() => clearTimeout(timer));
   }
 
   /** The transfers behind one that failed would put their data after a gap, so they are killed even during a drain. */

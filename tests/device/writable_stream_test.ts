@@ -102,6 +102,30 @@ Deno.test("where unlinks go out at once, an abort lets the writes that flow arri
   assert.deepEqual([await t.waiting, t.peer.takeArrived()], ["enough", []]);
 });
 
+Deno.test("there, an abort kills after 0.8 s, unless the depth was given", async () => {
+  for (const [depth, expected] of [[undefined, 3], [12, 0]]) {
+    await using t = await attached();
+    using clock = new VirtualClock();
+    const writer = t.device.writable(0x02, { depth }).getWriter();
+    // Eight that take no time, after which a stream with no depth keeps sixteen.
+    for (let i = 0; i < 8; i++) await writer.write(noise(1));
+    for (const submit of await t.peer.take(8)) t.peer.complete(submit);
+    for (let i = 0; i < 12; i++) await writer.write(noise(1));
+    const submits = await t.peer.take(12);
+    const aborting = writer.abort();
+    for (const submit of submits.slice(0, 9)) {
+      await clock.advance(85);
+      t.peer.complete(submit);
+      await isPending(aborting);
+    }
+    assert.deepEqual(t.peer.takeArrived(), []);
+    await clock.advance(40);
+    assert.equal(t.peer.takeArrived().filter(({ kind }) => kind === "unlink").length, expected);
+    for (const submit of submits.slice(9)) t.peer.complete(submit);
+    await aborting;
+  }
+});
+
 Deno.test("there, an abort kills the writes that are stuck, and waits for that", async () => {
   await using t = await stuck();
   const aborting = t.writer.abort("enough");
