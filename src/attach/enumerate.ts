@@ -2,7 +2,7 @@
 import { TrackedUrb } from "../anchor/tracked_urb.ts";
 import type { Connection } from "../connection/connection.ts";
 import type { Enumeration } from "../device/device.ts";
-import { type ControlRead, isDescriptor, readDescriptor, runRequests } from "../device/read_descriptor.ts";
+import { type ControlRead, isDescriptor, OVERDUE, readDescriptor, runRequests } from "../device/read_descriptor.ts";
 import { NO_BYTES } from "../support/bytes.ts";
 import type { Completion } from "../support/completion.ts";
 import { startTimer, type Timer } from "../support/timers.ts";
@@ -21,12 +21,13 @@ import type { ExportedDevice } from "../wire/operations.ts";
 
 /** Linux knows no more than these, so a server could select no other. */
 const MAX_CONFIGURATIONS = 8;
-/** Milliseconds beyond the device's own pace, after which a request that was sent with others counts as dropped. */
-const OVERDUE = 1000;
 const GET_DEVICE = getDescriptor(DescriptorType.device);
 
-/** What to send along with the last reads. */
+/** What to send along with the reads. */
 export interface Extras {
+  readonly oneAtATime: boolean;
+  /** Called once the server has borne the first requests, which go together. */
+  onFirstAnswers(): void;
   readonly readsSerialNumber: boolean | undefined;
   /** Picks one of the configurations' `values` to select, or none. */
   choose(descriptor: DeviceDescriptor, values: (number | undefined)[]): number | undefined;
@@ -36,12 +37,17 @@ export interface Extras {
 export async function enumerate(connection: Connection, info: ExportedDevice, extras: Extras): Promise<Enumeration> {
   const read: ControlRead = (setup, length) => transfer(connection, controlRead(setup, length));
 
+  // A device that leaves a string unanswered holds up all that is behind it.
+  const readString = (setup: Setup): Promise<Completion> =>
+    transfer(connection, controlRead(setup, MAX_STRING_SIZE), OVERDUE + 2 * connection.roundTrip);
+
   // The record tells how many configurations there are before the device does.
-  const [first, ...early] = await answersTo([
+  const [first, ...early] = extras.oneAtATime ? [] : await answersTo([
     read(GET_DEVICE, DEVICE_DESCRIPTOR_SIZE),
     ...configurationRequests(info).map((setup) => read(setup, CONFIGURATION_HEADER_SIZE)),
-    ...extras.readsSerialNumber ? [read(getDescriptor(DescriptorType.string), MAX_STRING_SIZE)] : [],
+    ...extras.readsSerialNumber ? [readString(getDescriptor(DescriptorType.string))] : [],
   ]);
+  extras.onFirstAnswers();
   const [language] = parseLanguages((extras.readsSerialNumber && early.pop()?.data) || NO_BYTES);
   const together = !!first && isDescriptor(first, GET_DEVICE) && early.every((answer) => answer?.status === "ok");
   const { data } = await readDescriptor(read, GET_DEVICE, DEVICE_DESCRIPTOR_SIZE, first);
@@ -64,7 +70,7 @@ export async function enumerate(connection: Connection, info: ExportedDevice, ex
   if (language !== undefined && descriptor.serialNumberIndex !== 0) {
     const setup = getDescriptor(DescriptorType.string, descriptor.serialNumberIndex, language);
     requests.push(async () => {
-      const answer = await read(setup, MAX_STRING_SIZE);
+      const answer = await readString(setup);
       if (isDescriptor(answer, setup)) serialNumber = parseString(answer.data);
     });
   }
@@ -89,10 +95,11 @@ export async function enumerate(connection: Connection, info: ExportedDevice, ex
   return { descriptor, configurations, selected, serialNumber, takesRequestsTogether: together };
 }
 
-async function transfer(connection: Connection, submission: Submission): Promise<Completion> {
+async function transfer(connection: Connection, submission: Submission, timeout = Infinity): Promise<Completion> {
   connection.checkOpen();
   const urb = new TrackedUrb(connection, submission, undefined);
   connection.submit(urb);
+  urb.watch(undefined, timeout);
   const completion = await urb.done;
   connection.checkOpen();
   return completion;

@@ -33,6 +33,7 @@ export async function importDevice(
   busId: string,
   options: ImportOptions,
   isWanted: (descriptor: DeviceDescriptor) => boolean,
+  oneAtATime = false,
 ): Promise<Device> {
   const { signal, cancelTimeout, keepAlive, maxTransferSize, configuration, readsSerialNumber } = options;
   const result = await requestImport(server, busId, signal);
@@ -52,8 +53,10 @@ export async function importDevice(
   const choose = (descriptor: DeviceDescriptor, values: (number | undefined)[]): number | undefined =>
     isWanted(descriptor) ? values.find((value) => value === (configuration ?? values[0]) && value !== kept) : undefined;
 
+  let mayBeOverrun = !oneAtATime;
+  const extras = { choose, readsSerialNumber, oneAtATime, onFirstAnswers: () => mayBeOverrun = false };
   try {
-    const found = await abortable(enumerate(connection, record, { choose, readsSerialNumber }), signal);
+    const found = await abortable(enumerate(connection, record, extras), signal);
     const closed = connection.closed.then(async (cause) => (await options.released(device), cause));
     const device: Device = new Device({
       ...found,
@@ -67,7 +70,10 @@ export async function importDevice(
     return device;
   } catch (error) {
     connection.close();
-    throw await connection.closed ?? error;
+    const cause = await connection.closed;
+    if (!mayBeOverrun || cause?.code !== "closed") throw cause ?? error;
+    // A small server may hang up on a command that comes behind another.
+    return await importDevice(server, busId, options, isWanted, true).catch(() => Promise.reject(cause));
   }
 }
 

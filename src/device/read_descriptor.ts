@@ -3,6 +3,8 @@ import type { Setup } from "../usb/setup.ts";
 
 /** As many as Linux makes: some devices fail a request now and then, above all just after a reset. */
 const TRIES = 3;
+/** Milliseconds beyond the device's own pace, after which a request that was sent with others counts as dropped. */
+export const OVERDUE = 1000;
 
 /** A control read that gives the device's own failures as completions, and throws for a cancel or a lost connection. */
 export type ControlRead = (setup: Setup, length: number) => Promise<Completion>;

@@ -3,7 +3,7 @@ import { startTimer, type Timer } from "../support/timers.ts";
 import { DescriptorType, MAX_STRING_SIZE } from "../usb/descriptors.ts";
 import { parseLanguages, parseString } from "../usb/parse_descriptors.ts";
 import { getDescriptor } from "../usb/setup.ts";
-import { type ControlRead, isDescriptor, readDescriptor, runRequests } from "./read_descriptor.ts";
+import { type ControlRead, isDescriptor, OVERDUE, readDescriptor, runRequests } from "./read_descriptor.ts";
 import type { ControlCall, TransferOptions } from "./transfers.ts";
 
 const HEADER_SIZE = 2;
@@ -20,7 +20,7 @@ export interface StringOptions extends TransferOptions {
 /** Reads one device's strings, and remembers its language. `timeout` is the time for each answer. */
 export class StringReader {
   readonly #control: ControlCall;
-  readonly #together: boolean;
+  #together: boolean;
   #language: number | undefined;
 
   constructor(control: ControlCall, together: boolean) {
@@ -58,7 +58,12 @@ export class StringReader {
       restartTimer();
       const language = options.languageId ?? (wanted.length > 0 ? await this.#firstLanguage(read) : 0);
       const readText = async (index: number) => texts.set(index, parseString(await readString(read, index, language)));
-      await runRequests(wanted.map((index) => () => readText(index)), this.#together);
+      const missing = () => wanted.map((index) => async () => texts.has(index) || await readText(index));
+      const all = runRequests(missing(), this.#together);
+      if (this.#together && wanted.length > 1 && await isOverdue(all, OVERDUE)) {
+        // The server may have dropped some. The first requests stand, in case the device is only slow.
+        await Promise.race([all, runRequests(missing(), false).then(() => this.#together = false)]);
+      } else await all;
     } catch (error) {
       if (!silence.signal.aborted || error !== silence.signal.reason) throw error;
     } finally {
@@ -80,6 +85,12 @@ export class StringReader {
         throw error;
       });
   }
+}
+
+function isOverdue(work: Promise<void>, delay: number): Promise<boolean> {
+  let timer: Timer;
+  const late = new Promise<boolean>((resolve) => timer = startTimer(delay, () => resolve(true)));
+  return Promise.race([work.then(() => false), late]).finally(() => clearTimeout(timer));
 }
 
 /** Some devices refuse a request for more than they have. Linux then asks for the header, and then for that much. */

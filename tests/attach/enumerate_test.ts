@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { attach } from "../../mod.ts";
 import { readStrings } from "../../src/device/read_strings.ts";
 import { loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
-import { attachedQuirky, STALL } from "../support/quirky_device.ts";
+import { attachedQuirky, quirkyPeer, STALL } from "../support/quirky_device.ts";
 import { countRoundTrips } from "../support/round_trips.ts";
 import { configuration, DEVICE_DESCRIPTOR, endpoint, setting } from "../support/scripted_server.ts";
 
@@ -81,6 +81,44 @@ for (const [what, reply] of [["refuses", { status: -16 }], ["drops", "silence"]]
     assert.deepEqual([behind, t.enumeration], [1, [DEVICE, HEADER, HEADER, WHOLE, SELECT]]);
   });
 }
+
+Deno.test("a server that hangs up on a request behind another is imported again, and gets one at a time", async () => {
+  for (
+    const [hangsUpOn, works, imports] of [[({ position }) => position > 0, true, 2], [() => true, false, 2], [
+      ({ name }) => name === WHOLE,
+      false,
+      1,
+    ]]
+  ) {
+    let count = 0;
+    const connect = () => {
+      const { peer } = quirkyPeer({ answer: (request) => hangsUpOn(request) && (peer.end(), "silence") });
+      return (count++, peer.transport);
+    };
+    if (works) await (await attach(connect, "3-7")).close();
+    else await assert.rejects(attach(connect, "3-7"), { code: "closed" });
+    assert.equal(count, imports);
+  }
+});
+
+Deno.test("strings that a server drops from a larger batch are asked for again, and singly from then on", async () => {
+  let dropped = 0;
+  await using t = await attachedQuirky({
+    descriptors: { 0x0301: [4, 3, 65, 0], 0x0302: [4, 3, 66, 0], 0x0303: [4, 3, 67, 0] },
+    answer: ({ position }) => position > 1 && ++dropped > 0 && "silence",
+  });
+  for (const _ of [1, 2]) assert.deepEqual([...(await t.device.getStrings([1, 2, 3])).values()], ["A", "B", "C"]);
+  assert.equal(dropped, 1);
+});
+
+Deno.test("a serial number that goes unanswered does not hold up the attach", async () => {
+  let asked = 0;
+  await using t = await attachedQuirky({
+    descriptors: { 0x0300: [4, 3, 9, 4], 0x0303: [4, 3, 67, 0] },
+    answer: ({ name }) => name.startsWith("80 06 0303") && ++asked === 1 && "silence",
+  }, { readsSerialNumber: true });
+  assert.deepEqual([t.device.serialNumberAtImport, await t.device.getString(3)], [undefined, "C"]);
+});
 
 Deno.test("a device that turns out not to be the one is left unconfigured", async () => {
   await using server = serve([{ ...loopbackDevice(), serialNumber: "A" }, { ...loopbackDevice(), serialNumber: "B" }]);
