@@ -33,10 +33,12 @@ function startsWithOffset({ head, gap, groups }: Row): boolean {
   // In "de:ad 01" and "de: ad", colons part the bytes.
   if (gap === ":") return isRound && digits.length > 2 && groups.length > 1;
   if (/[:|]/.test(gap)) return digits.length > 2 || groups.join("").length > 2;
-  if (gap !== " ") return !isLikeTheRest || (isRound && digits.length > 4);
+  if (gap !== " ") {
+    return (!isLikeTheRest && (digits.length > 4 || digits.endsWith("0"))) || (isRound && digits.length > 4);
+  }
   // With no quotes around it, the shell has made every gap one space.
   if (isLikeTheRest) return false;
-  const isOneRow = groups.join("").length === 2 * ROW_SIZE && digits.endsWith("0");
+  const isOneRow = groups.length > 1 && groups.join("").length === 2 * ROW_SIZE && digits.endsWith("0");
   return isOneRow || /^0{4,}$|^00\w{3,}0$/.test(digits);
 }
 

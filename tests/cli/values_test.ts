@@ -107,6 +107,8 @@ Deno.test("a pasted dump is refused by its offset, with or without quotes around
       "0000 0001",
       "deadbeef 01",
       "0100 02",
+      "5a5a  01 02",
+      "a510 00112233445566778899aabbccddeeff",
       "00: 01: 02",
       "00:01:\n 02:03",
       "00  01 02",
