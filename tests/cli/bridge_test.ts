@@ -4,11 +4,13 @@ import { Buffer } from "node:buffer";
 import { exposureWarning, parseListenAddress } from "../../src/cli/bridge/listen_address.ts";
 import { escaped, TelnetOptions, TelnetParser, Verb } from "../../src/cli/bridge/telnet.ts";
 import { parseRequest, settingRequest } from "../../src/cli/bridge/com_port.ts";
+import { Session } from "../../src/cli/bridge/session.ts";
+import { abortable } from "../../src/support/timers.ts";
 import { serialDevice, serve } from "../../src/testing/mod.ts";
 import { comPort, loggingBoard, rawClient, runningBridge } from "../support/bridge.ts";
 import { runs } from "../support/property.ts";
 import { fc } from "../support/third_party.ts";
-import { until } from "../support/waiting.ts";
+import { isPending, until } from "../support/waiting.ts";
 
 const SIGNATURE = [comPort(0), comPort(100, ...Buffer.from("usbip-client"))];
 
@@ -116,6 +118,8 @@ Deno.test("a port that takes nothing can be purged, and does not keep the next c
     using client = await rawClient(bridge.port);
     await client.send(`${"x".repeat(200_000)}${comPort(5, 9)}`);
     await stuck.promise;
+    await client.send(comPort(12, 1));
+    await client.expect(comPort(112, 1));
     await client.send(comPort(12, 2));
     await client.expect(comPort(112, 2));
     await client.send("y".repeat(200_000));
@@ -127,6 +131,27 @@ Deno.test("a port that takes nothing can be purged, and does not keep the next c
   await next.send(`z${comPort(5, 9)}`);
   await next.expect(comPort(105, 9));
   assert.deepEqual(log.filter((entry) => /[xyz]/.test(entry)), ["z"]);
+});
+
+Deno.test("a client is read from again as soon as there is room, though the write that made it never ends", async () => {
+  let reads = 0;
+  const client = {
+    read: (buffer) => (reads++, Promise.resolve(buffer.length)),
+    write: (data) => Promise.resolve(data.length),
+    close() {},
+  };
+  const settings = { baudRate: 9600, dataBits: 8, parity: "none", stopBits: 1 };
+  const link = { settings, use: (_, signal) => abortable(new Promise(() => {}), signal) };
+  const session = new Session(client, link, undefined, () => {});
+  const ready = Promise.withResolvers<void>();
+  const running = session.run(ready.promise);
+  assert(await isPending(running));
+  const untilFull = reads;
+  ready.resolve();
+  assert(await isPending(running));
+  assert.equal(reads, untilFull + 1);
+  session.giveUp();
+  await running;
 });
 
 Deno.test("with --wait, a client and its settings outlive a replug; a browser gets nothing through", async () => {

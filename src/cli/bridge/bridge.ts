@@ -96,7 +96,7 @@ export class Bridge implements AsyncDisposable {
       if (await isOver(RECONNECT_TIME)) break;
       if (!session.hasLeft && !session.probe()) return;
       if (!session.hasLeft || !session.isStuck) continue;
-      this.say("Dropped the last client's data, which the port would not take.");
+      this.say("Dropped the last client's data, which the port had not taken in time.");
       session.giveUp();
       await isOver(Infinity);
       break;

@@ -42,14 +42,17 @@ export class Executor {
   /** While the port is busy with data, which a purge must not wait behind. */
   #isSending = false;
   #purging: Promise<void> | undefined;
+  #isPurgingInput = false;
 
   constructor(parts: ExecutorParts) {
     this.#parts = parts;
   }
 
   add(entry: Uint8Array | Request): void {
-    if (!(entry instanceof Uint8Array) && entry.code === Code.purge && entry.value[0] & Purge.output) {
-      this.#dropOutput();
+    if (!(entry instanceof Uint8Array) && entry.code === Code.purge) {
+      if (entry.value[0] & Purge.output) this.#dropOutput();
+      const isBehindData = this.#isSending || this.backlog.next instanceof Uint8Array;
+      if (entry.value[0] === Purge.input && isBehindData && !this.#isPurgingInput) return this.#purgeInput(entry);
     }
     this.backlog.add(entry);
     this.#parts.changed.wake();
@@ -64,8 +67,10 @@ export class Executor {
       this.#purging = undefined;
       const { next } = this.backlog;
       if (!next) return await this.#drain();
-      if (next instanceof Uint8Array) await this.#write();
-      else await this.#obey(this.backlog.take() as Request);
+      const step = next instanceof Uint8Array ? this.#write() : this.#obey(this.backlog.take() as Request);
+      // Before it ends, which it may never do: only a client that is read from is seen to leave.
+      changed.wake();
+      await step;
       changed.wake();
     }
   }
@@ -74,6 +79,11 @@ export class Executor {
     this.backlog.dropData();
     this.#writing = undefined;
     if (this.#isSending) this.#purging ??= this.#parts.link.port?.purge("output").catch(() => {});
+  }
+
+  #purgeInput(request: Request): void {
+    this.#isPurgingInput = true;
+    this.#obey(request).catch(() => {}).finally(() => this.#isPurgingInput = false);
   }
 
   async #write(): Promise<void> {
