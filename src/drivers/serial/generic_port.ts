@@ -56,6 +56,8 @@ export class GenericPort implements SerialPort {
   #isBreak = false;
   /** When the UART should have sent all that it has been given. Unset if it is known to have. */
   #sentBy: number | undefined;
+  /** The `#sentBy` of the latest data that a drain has seen leave. */
+  #drained: number | undefined;
   /** Whether the chip has been changed, and so has to be closed. */
   #isStarted = false;
   #closing: Promise<void> | undefined;
@@ -217,9 +219,11 @@ export class GenericPort implements SerialPort {
   }
 
   onDeviceClosed(cause: UsbipError | undefined): void {
-    this.#transmitter.onDeviceClosed(cause);
+    const message = cause?.message ?? `${this.#parts.device.info.busId} is closed.`;
+    const error = new UsbipError("closed", message, cause && { cause });
+    this.#transmitter.onDeviceClosed(error);
+    this.#monitor.onDeviceClosed(error);
     this.#sentBy = undefined;
-    void this.#monitor.stop();
   }
 
   async #shutDown({ signal, timeout = FLUSH_TIME }: WaitOptions): Promise<void> {
@@ -256,11 +260,18 @@ export class GenericPort implements SerialPort {
     const ask = this.#control.asker({ signal });
     // Only flow control can hold a UART up, so without it one that stays busy for a further FIFO is not believed.
     const limit = this.#hardwareFlow ? Infinity : sentBy + this.#fifoTime;
-    // One that cannot be asked, or does not answer, is given the time that its data takes.
-    const isSending = async (): Promise<boolean> =>
-      await this.#chip.isSending?.(ask, this.#monitor).catch(() => undefined) ?? performance.now() < sentBy;
+    // One that cannot be asked, or does not answer, is given the time that its data takes, unless it was held up.
+    let isHeldUp = false;
+    const isSending = async (): Promise<boolean> => {
+      const answer = await this.#chip.isSending?.(ask, this.#monitor).catch((error) => {
+        if (isHeldUp && this.#drained !== sentBy) throw error;
+      });
+      isHeldUp = this.#hardwareFlow && answer === true;
+      return answer ?? performance.now() < sentBy;
+    };
     while (performance.now() < limit && await isSending()) await pause(DRAIN_INTERVAL, signal);
     signal.throwIfAborted();
+    this.#drained = sentBy;
     if (this.#sentBy === sentBy) this.#sentBy = undefined;
   }
 

@@ -1,4 +1,4 @@
-import type { Device } from "../../../mod.ts";
+import { type Completion, type Device, TransferError } from "../../../mod.ts";
 import { hasCode } from "../../support/errors.ts";
 import { pause } from "../../support/timers.ts";
 import type { Ask, Chip, Listener, PortLayout } from "./chip.ts";
@@ -10,6 +10,8 @@ import { MODEM_STATUS, type SerialInputSignals, signalsOf } from "./signals.ts";
 const NOTIFICATION_READS = 2;
 /** Milliseconds between questions to a chip that reports nothing unasked. */
 const POLL_INTERVAL = 100;
+/** How the reads of notifications end when the device closes. */
+const DISCONNECTED: Completion = { status: "disconnected", errno: -108, data: new Uint8Array(), actualLength: 0 };
 
 type Handlers = Pick<SerialOptions, "onSignals" | "onLineError" | "failOnLineError">;
 
@@ -49,6 +51,12 @@ export class LineMonitor implements Listener {
     if (this.#chip.readSignals) this.signals(await this.#chip.readSignals(ask));
     else if (this.#failure) throw this.#failure.error;
     return this.#signals ?? this.#chip.initialSignals ?? signalsOf(0, MODEM_STATUS);
+  }
+
+  /** The lines that were last reported mean nothing now. */
+  onDeviceClosed({ message, cause }: Error): void {
+    this.#failure ??= { error: new TransferError(message, DISCONNECTED, cause ? { cause } : undefined) };
+    void this.stop();
   }
 
   async stop(): Promise<void> {

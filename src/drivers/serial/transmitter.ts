@@ -1,4 +1,4 @@
-import { type Device, UsbipError } from "../../../mod.ts";
+import type { Device } from "../../../mod.ts";
 import { checkBytes } from "../../support/checks.ts";
 import { afterMicrotasks } from "../../support/timers.ts";
 import { WriteQueue, type WriteShape } from "./write_queue.ts";
@@ -78,9 +78,8 @@ export class Transmitter {
   }
 
   /** Tells a writer that is idle. If data was lost, the next write or the close says that instead. */
-  onDeviceClosed(cause: UsbipError | undefined): void {
-    const message = cause?.message ?? `${this.#device.info.busId} is closed.`;
-    const error = this.#ended ??= new UsbipError("closed", message, cause && { cause });
+  onDeviceClosed(reason: Error): void {
+    const error = this.#ended ??= reason;
     this.#queue.flush().then(() => this.#failStream(error), () => {});
   }
 

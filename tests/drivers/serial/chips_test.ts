@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { attach } from "../../../mod.ts";
+import { attach, TransferError, UsbipError } from "../../../mod.ts";
 import { findSerialPorts, LineError, openSerial } from "../../../src/drivers/serial/mod.ts";
 import { serialDevice, Stall } from "../../../src/testing/mod.ts";
 import { bytes, failedAs, fence, noise, take, text } from "../../support/data.ts";
@@ -187,6 +187,8 @@ Deno.test("what a chip cannot do is refused by name, and the port stays as it wa
       ["CP2102", { baudRate: 31250 }, /nearest rate is 28800/],
       ["CP2102", { baudRate: 2e6 }, /nearest rate is 1000000/],
       ["CP2102N", { baudRate: 200 }, /nearest rate is 300\./],
+      ["CP2102N", { baudRate: 2_830_000 }, /nearest rate is 2666667\./],
+      ["CH340", { baudRate: 1_400_000 }, /nearest rate is 1333333\./],
       ["CP2104", { ...BAUD, dataBits: 16 }, /dataBits 16/],
       ["CH340", { baudRate: 1_700_000 }, /nearest rate is 1500000/],
       ["CH340", { baudRate: 40 }, /nearest rate is 46\./],
@@ -249,6 +251,31 @@ Deno.test("drain and close wait until the chip's own buffer is empty", async () 
     assert(await isPending(Promise.race(waits)) && fixture.line.signals.dataTerminalReady);
     isSending = false;
     await Promise.all(waits);
+  }
+});
+
+Deno.test("a drain fails if flow control holds the data until the device leaves or the port closes", async () => {
+  for (const end of [({ server }) => server.unplug("1-1"), ({ port }) => port.close({ timeout: 1 }).catch(() => {})]) {
+    let asked = 0;
+    const busy = ({ request }, pass) => request === 5 ? (asked++, Uint8Array.of(1, 0)) : pass();
+    await using fixture = await attached(intercepting(CHIPS.FT232R(), busy));
+    const port = await openSerial(fixture.device, { baudRate: 3e6, flowControl: "hardware" });
+    await port.writable.getWriter().write(bytes("x"));
+    const draining = assert.rejects(port.drain(), UsbipError);
+    await until(() => asked > 1, "the chip to be asked again");
+    await Promise.all([end({ ...fixture, port }), draining]);
+    await port.close().catch(() => {});
+  }
+});
+
+Deno.test("the input lines cannot be read once the device has left or is closed", async () => {
+  for (const make of [serialDevice, CHIPS.PL2303HX, CHIPS.FT232R]) {
+    for (const end of [({ server }) => server.unplug("1-1"), ({ device }) => device.close()]) {
+      await using fixture = await opened(make());
+      await end(fixture);
+      await fixture.device.closed;
+      await assert.rejects(fixture.port.getSignals(), make === serialDevice ? TransferError : UsbipError);
+    }
   }
 });
 

@@ -91,7 +91,7 @@ function divisorFor(baudRate: number, isLimited: boolean): Divisor {
   const prescaler = Math.max(CLOCKS.findLastIndex((clock) => clock / baudRate < 256), 0);
   const clock = CLOCKS[prescaler];
   const halves = 2 * clock / baudRate;
-  const step = halves >= 9 && halves < 256 && (!isLimited || prescaler === 3) ? 0.5 : 1;
+  const step = halves > 8 && halves < 256 && (!isLimited || prescaler === 3) ? 0.5 : 1;
   const below = clamp(Math.floor(clock / baudRate / step) * step, 2, 255);
   // The receiver bears more error on the plain clock, so a whole divisor takes that.
   return nearest(

@@ -72,7 +72,7 @@ export function divisorFor(baudRate: number, { minRate, maxRate, table }: Model)
   const divisor = (rate: number): Divisor => ({ rate, code: Math.floor(rate) });
   if (!table) {
     const clock = wanted <= 365 ? 6e6 : 24e6;
-    return divisor(clock / Math.round(clock / wanted));
+    return nearest(wanted, [Math.floor, Math.ceil].map((whole) => divisor(clock / whole(clock / wanted))));
   }
   const rates = [...table, Math.max(wanted, TABLE_END)].filter((rate) => rate >= minRate && rate <= maxRate);
   return nearest(wanted, rates.map(divisor));
