@@ -19,6 +19,7 @@ export class Output {
   #sink: WritableStreamDefaultWriter<Uint8Array> | undefined;
   /** Ends the write or the close that is under way. */
   #interrupt: AbortController | undefined;
+  #closing: Promise<void> | undefined;
 
   constructor(port: DriverPort, device: Device, bufferSize: number) {
     this.#port = port;
@@ -35,10 +36,14 @@ export class Output {
     return this.#stream?.locked ?? false;
   }
 
-  /** Fails the stream, even while a writer holds its lock. Writes that have resolved stay on their way. */
-  async end(error: Error): Promise<void> {
+  /**
+   * Fails the stream, even while a writer holds its lock. Writes that have resolved stay on their way, and a close of
+   * the stream that is under way gets `timeForClose()` milliseconds.
+   */
+  async end(error: Error, timeForClose: () => number): Promise<void> {
     // Writes that were not awaited get their turn.
     await new Promise<void>(afterMicrotasks);
+    if (this.#closing) await abortable(this.#closing, AbortSignal.timeout(Math.ceil(timeForClose()))).catch(() => {});
     this.#controller?.error(error);
     if (!this.#interrupt) return;
     this.#interrupt.abort(error);
@@ -54,7 +59,7 @@ export class Output {
         signal.addEventListener("abort", () => isCurrent() && this.#interrupt?.abort(signal.reason));
       },
       write: (chunk) => this.#write(chunk),
-      close: () => this.#close(),
+      close: () => this.#closing = this.#close().finally(() => this.#closing = undefined),
       abort: () => isCurrent() ? this.#discard() : undefined,
     }, { highWaterMark: this.#bufferSize, size: (chunk) => chunk?.byteLength ?? 0 });
     return stream;

@@ -43,8 +43,12 @@ export class PortSession implements Session {
    */
   async close(): Promise<void> {
     this.input.end();
-    await this.output.end(domError("InvalidStateError", "The port has been closed."));
+    await this.output.end(domError("InvalidStateError", "The port has been closed."), () => this.#flushTime);
+    await this.port.close({ timeout: this.#flushTime }).catch(() => {});
+  }
+
+  get #flushTime(): number {
     const sendTime = 1000 * MAX_BITS_PER_CHARACTER * this.output.unconfirmed / this.port.lineCoding.baudRate;
-    await this.port.close({ timeout: Math.min(FLUSH_MARGIN + sendTime, MAX_FLUSH_TIME) }).catch(() => {});
+    return Math.min(FLUSH_MARGIN + sendTime, MAX_FLUSH_TIME);
   }
 }

@@ -178,6 +178,23 @@ Deno.test("closing the port still sends a short write, and gives up one that is 
   }
 });
 
+Deno.test("closing the port lets a close of the stream finish, unless that is stuck", async () => {
+  for (const isStuck of [false, true]) {
+    const { device, received, reached, flow } = stuckBoard();
+    await using fixture = await opened(device);
+    const writer = fixture.port.writable!.getWriter();
+    await writer.write(noise(3));
+    const ending = writer.close().then(() => "resolved", ({ name }) => name);
+    writer.releaseLock();
+    const closing = fixture.port.close();
+    await reached;
+    for (const _ of [1, 2, 3]) assert(await isPending(ending));
+    if (!isStuck) flow();
+    await closing;
+    assert.deepEqual([await ending, received.length], isStuck ? ["InvalidStateError", 0] : ["resolved", 3]);
+  }
+});
+
 Deno.test("close is a TypeError while a stream is locked, and changes nothing", async () => {
   await using fixture = await opened();
   const { port } = fixture;
