@@ -18,6 +18,7 @@ const DEFAULT_QUIET_TIME = 100;
  * import assert from "node:assert/strict";
  *
  * await using server = serve([loopbackDevice()]);
+ * await server.ready;
  * await using device = await attach(server.address, "1-1");
  *
  * const reads = new Anchor();

@@ -60,6 +60,7 @@ export interface AttachOptions {
  * import assert from "node:assert/strict";
  *
  * await using server = serve([loopbackDevice()]);
+ * await server.ready;
  * await using device = await attach(server.address, { vendorId: 0x1209, productId: 0x0002 });
  *
  * await device.write(0x02, new TextEncoder().encode("ping"));

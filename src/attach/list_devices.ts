@@ -24,6 +24,7 @@ export interface ListOptions {
  * import assert from "node:assert/strict";
  *
  * await using server = serve([hidDevice()]);
+ * await server.ready;
  * const [device] = await listDevices(server.address);
  * assert.equal(device.busId, "1-1");
  * ```

@@ -23,6 +23,7 @@ export class Stall extends Error {
  * };
  *
  * await using server = serve([thermometer]);
+ * await server.ready;
  * await using device = await attach(server.address, "1-1");
  * assert.deepEqual(await device.read(0x81, 64), Uint8Array.of(21));
  * ```

@@ -23,6 +23,7 @@ const openPorts = new WeakMap<Device, Map<number, GenericPort | undefined>>();
  * import assert from "node:assert/strict";
  *
  * await using server = serve([serialDevice()]);
+ * await server.ready;
  * await using device = await attach(server.address, "1-1");
  * await using port = await openSerial(device, { baudRate: 115200 });
  *
