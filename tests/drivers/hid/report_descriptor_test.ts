@@ -15,7 +15,7 @@ const ids = (reports) => reports.map(({ reportId }) => reportId);
 const has = (actual, expected) => assert.deepEqual(actual, { ...actual, ...expected });
 const everyCollection = (collections) => collections.flatMap((each) => [each, ...everyCollection(each.children)]);
 
-Deno.test("real descriptors have the report lengths that Chromium finds", () => {
+Deno.test("real descriptors have the report lengths that Chromium finds, but for what a Pop restores", () => {
   for (const [name, { raw, longest }] of Object.entries(REAL_DESCRIPTORS)) {
     const descriptor = parseReportDescriptor(raw);
     assert.deepEqual(TYPES.map((type) => longestReport(descriptor, type)), longest, name);
