@@ -185,6 +185,16 @@ Deno.test("what is remembered of cancelled URBs is bounded: the oldest are forgo
   assert.match((await t.device.closed)!.message, /unknown sequence number/);
 });
 
+Deno.test("each packet of a cancelled isochronous URB shares its fate", async () => {
+  await using t = await attached();
+  const urb = t.device.submit({ endpoint: 0x84, packets: [4, 4] });
+  await t.peer.next();
+  urb.unlink();
+  t.peer.confirm(await t.peer.take(1));
+  const packets = (await urb.done).packets!.map(({ status, actualLength }) => [status, actualLength]);
+  assert.deepEqual(packets, [["unlinked", 0], ["unlinked", 0]]);
+});
+
 Deno.test("RET_UNLINKs are accepted however many were withheld", async () => {
   await using t = await attached();
   const anchor = new Anchor();

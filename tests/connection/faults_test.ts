@@ -257,6 +257,23 @@ Deno.test("a sequence number's slot is skipped for as long as it is in use", () 
   assert.deepEqual([table.get(kept), table.filter((_) => true)], ["kept", ["kept"]]);
 });
 
+Deno.test("the sequence table gives its entries oldest first, wherever their slots are", () => {
+  for (const first of [1, 250, 2 ** 31 - 5, -5]) {
+    const table = new SequenceTable<number>(first);
+    const entries = Array.from({ length: 12 }, (_, i) => i);
+    for (const entry of entries) table.add(entry);
+    assert.deepEqual(table.filter((_) => true), entries);
+  }
+});
+
+Deno.test("a server's error numbers have their statuses", async () => {
+  await using t = await attached();
+  const expected = [[-32, "stall"], [-75, "babble"], [-121, "short"], [-71, "error"], [-108, "error"]] as const;
+  const urbs = queueReads(new Anchor(), t.device, expected.length);
+  for (const [status] of expected) t.peer.complete(await t.peer.next(), { status });
+  assert.deepEqual(await statuses(urbs), expected.map(([, name]) => name));
+});
+
 Deno.test("262,144 URBs may be pending on a device, and one more is refused", async () => {
   await using t = await attached();
   const anchor = new Anchor();

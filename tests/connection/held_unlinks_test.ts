@@ -225,6 +225,25 @@ Deno.test("no probe waits behind a control transfer that hangs", async () => {
   assert.equal(server.probes.length, 0);
 });
 
+Deno.test("a control transfer that was sent just now is not taken for one that hangs", async () => {
+  await using server = await TimedServer.start(50);
+  const anchor = reads(server, 8);
+  await server.run(30);
+  server.device.submit(CONTROL);
+  const killing = anchor.kill();
+  await server.run(5);
+  assert.equal(server.probes.length, 1);
+  await server.time(killing);
+});
+
+Deno.test("a control read that hangs waits for no answer to a write, if the device was never written to", async () => {
+  await using server = await TimedServer.start(0, { configuration: false });
+  server.answersControl = false;
+  const setup = { ...CONTROL.setup, requestType: 0xc0 };
+  const urb = server.device.submit({ endpoint: 0, setup, length: 8, timeout: 10 });
+  assertWithin(await server.time(urb.done), 200, 280);
+});
+
 Deno.test("a control transfer that hangs is unlinked once endpoint 0 has been idle", async () => {
   await using server = await TimedServer.start();
   server.answersControl = false;

@@ -173,6 +173,15 @@ Deno.test("an abort or a failure kills a writable's transfers at once, and tells
   }
 });
 
+Deno.test("packets that were gathered are not sent after an abort", async () => {
+  await using t = await fullSpeed();
+  const writer = t.device.writable(0x05).getWriter();
+  await writer.write(noise(5));
+  await writer.abort();
+  await isPending(t.device.closed);
+  assert.deepEqual(t.peer.takeArrived(), []);
+});
+
 Deno.test("bad options of an isochronous stream are refused by name", async () => {
   await using t = await fullSpeed();
   for (const packetSize of [0, 193]) assert.throws(() => t.device.writable(0x05, { packetSize }), /packetSize must/);
