@@ -178,7 +178,7 @@ Deno.test("packets that were gathered are not sent after an abort", async () => 
   const writer = t.device.writable(0x05).getWriter();
   await writer.write(noise(5));
   await writer.abort();
-  await isPending(t.device.closed);
+  assert(await isPending(t.device.closed));
   assert.deepEqual(t.peer.takeArrived(), []);
 });
 
