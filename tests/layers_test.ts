@@ -5,7 +5,7 @@ import { ROOT, scratchFolder, succeed } from "./support/processes.ts";
 
 /** From the top. An import stays within its line, or points down. */
 const LAYERS = [
-  ["src/cli/"],
+  ["src/cli/", "src/bridge/", "src/reconnect/"],
   ["src/web/"],
   ["src/drivers/", "src/testing/"],
   ["mod.ts"],

@@ -1,5 +1,6 @@
 import type { Device } from "../device/device.ts";
 import { findConfiguration } from "../device/endpoint_table.ts";
+import { withAdvice } from "../support/advice.ts";
 import { hasStatus, TransferError, UsbipError } from "../support/errors.ts";
 import { abortable } from "../support/timers.ts";
 import { serverTraits } from "../wire/server_traits.ts";
@@ -22,12 +23,11 @@ export async function configure(device: Device, wanted: Wanted, signal: AbortSig
     const lost = await device.closed;
     if (lost || !(cause instanceof TransferError)) throw lost ?? cause;
     const { status, errno } = cause.completion;
-    const advice = `Choose ${
-      device.configurations.length > 1 ? "another, or none," : "none"
-    } with the configuration option.`;
-    throw new UsbipError("refused", `selecting configuration ${value} failed (${status}, ${errno}). ${advice}`, {
-      cause,
-    });
+    const advice = device.configurations.length > 1
+      ? { key: "choose-configuration", text: "Choose another, or none, with the configuration option" }
+      : { key: "choose-no-configuration", text: "Choose none with the configuration option" };
+    const message = `selecting configuration ${value} failed (${status}, ${errno}). ${advice.text}.`;
+    throw withAdvice(new UsbipError("refused", message, { cause }), advice);
   }
 }
 

@@ -1,4 +1,5 @@
 import type { Device } from "../device/device.ts";
+import { withAdvice } from "../support/advice.ts";
 import { quoted } from "../support/checks.ts";
 import { hasCode, hasStatus, UsbipError } from "../support/errors.ts";
 import { listed, usbId } from "../support/text.ts";
@@ -51,7 +52,8 @@ export class Finder {
     });
     const named = exported.filter((entry) => matchesIds(selector, entry));
     if (selector.serialNumber === undefined && named.length > 1) {
-      throw ambiguous(named, "its bus id or serial number");
+      const advice = { key: "choose-device", text: "its bus id or serial number" };
+      throw withAdvice(ambiguous(named, advice.text), advice);
     }
     const candidates = (named.length > 0 ? named : exported.filter((entry) => mayBeSwapped(selector, entry)))
       .filter((entry) => (this.#verdictOn(entry)?.until ?? 0) <= performance.now());

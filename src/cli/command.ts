@@ -1,4 +1,4 @@
-import type { Output } from "./output.ts";
+import type { Output } from "./io/output.ts";
 
 /** An option of the command line. One with no `value` is a flag. */
 export interface Option {

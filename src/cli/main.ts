@@ -3,10 +3,10 @@
  *
  * @module
  */
-import { parseCommandLine } from "./command_line.ts";
-import { ExitCode, report } from "./exit.ts";
-import { withInterrupts } from "./interrupts.ts";
-import { runtime } from "./runtime.ts";
+import { parseCommandLine } from "./dispatch/command_line.ts";
+import { ExitCode, report } from "./io/exit.ts";
+import { withInterrupts } from "./io/interrupts.ts";
+import { runtime } from "./io/runtime.ts";
 
 /** Runs a command line, such as `["list", "pi.local"]`, and gives its exit code. */
 export async function main(args: string[]): Promise<number> {

@@ -1,3 +1,4 @@
+import { CONFIGURE_FIRST } from "../support/advice.ts";
 import { invalid, quoted } from "../support/checks.ts";
 import type { Completion, Status } from "../support/completion.ts";
 import type { UsbipError } from "../support/errors.ts";
@@ -152,7 +153,7 @@ export class EndpointTable {
 
   #explainUnconfigured(): UsbipError | undefined {
     if (this.#isChanging()) return invalid("the configuration is being changed. Await that first.");
-    if (!this.#configuration) return invalid("the device is not configured. Call setConfiguration() first.");
+    if (!this.#configuration) return invalid(`the device is not configured. ${CONFIGURE_FIRST.text}.`, CONFIGURE_FIRST);
   }
 
   #explainMissing(address: number): UsbipError {

@@ -2,6 +2,7 @@
 import { Anchor } from "../anchor/anchor.ts";
 import type { UrbRequest } from "../anchor/urb.ts";
 import type { Connection } from "../connection/connection.ts";
+import { type Advice, withAdvice } from "../support/advice.ts";
 import { checkOptions, checkSignal, invalid, quoted } from "../support/checks.ts";
 import type { Completion, Status } from "../support/completion.ts";
 import { TransferError } from "../support/errors.ts";
@@ -22,10 +23,14 @@ export interface TransferOptions {
 /** Makes a control transfer, and rejects unless it succeeds. */
 export type ControlCall = (request: UrbRequest, options: TransferOptions) => Promise<Completion>;
 
+const CLEAR_HALT: Advice = { key: "clear-halt", text: ", and stays so until clearHalt() or the next attach" };
+const READ_WHOLE_PACKETS: Advice = { key: "read-whole-packets", text: "Read in whole packets" };
+const ADVICE: Partial<Record<Status, Advice>> = { stall: CLEAR_HALT, babble: READ_WHOLE_PACKETS };
+
 const EXPLANATIONS: Record<Status, string> = {
   ok: "it succeeded",
-  stall: "the endpoint stalled, and stays so until clearHalt() or the next attach",
-  babble: "the device sent more than was asked for. Read in whole packets",
+  stall: `the endpoint stalled${CLEAR_HALT.text}`,
+  babble: `the device sent more than was asked for. ${READ_WHOLE_PACKETS.text}`,
   short: "fewer bytes moved than were asked for",
   unlinked: "it was unlinked",
   killed: "it was killed",
@@ -70,5 +75,8 @@ export function transferError(
     lost?.message ?? explanation + "."
   }`;
   const cause = aborted ? signal.reason : lost;
-  return new TransferError(message, completion, cause === undefined ? undefined : { cause });
+  return withAdvice(
+    new TransferError(message, completion, cause === undefined ? undefined : { cause }),
+    ADVICE[status],
+  );
 }

@@ -1,11 +1,12 @@
+import { type Advice, withAdvice } from "./advice.ts";
 import { UsbipError } from "./errors.ts";
 
 /** The longest delay that a timer can hold; a longer one would fire at once. */
 const MAX_DELAY = 2 ** 31 - 1;
 
 /** The error for a bad argument. */
-export function invalid(message: string): UsbipError {
-  return new UsbipError("invalid", message);
+export function invalid(message: string, advice?: Advice): UsbipError {
+  return withAdvice(new UsbipError("invalid", message), advice);
 }
 
 /** A caller's value as a message quotes it. */

@@ -1,3 +1,4 @@
+import { adviceOf, withAdvice } from "./advice.ts";
 import type { Completion, Status } from "./completion.ts";
 import { printable } from "./text.ts";
 
@@ -62,9 +63,6 @@ export function messageOf(error: unknown): string {
 /** Puts what failed in front of a {@linkcode UsbipError} that says only why. Other errors pass unchanged. */
 export function inContext(context: string, error: unknown): unknown {
   if (!(error instanceof UsbipError)) return error;
-  return new UsbipError(
-    error.code,
-    `${context}: ${error.message}`,
-    "cause" in error ? { cause: error.cause } : undefined,
-  );
+  const options = "cause" in error ? { cause: error.cause } : undefined;
+  return withAdvice(new UsbipError(error.code, `${context}: ${error.message}`, options), adviceOf(error));
 }

@@ -15,7 +15,7 @@ import {
   VERSION,
 } from "../wire/operations.ts";
 import { encodeRecord } from "./describe.ts";
-import { listen, type Listener, type SocketAddress } from "./listen.ts";
+import { listen, type Listener, type SocketAddress } from "../transport/listen.ts";
 import { misplacedHandlers } from "./misplaced_handlers.ts";
 import { Port } from "./port.ts";
 import { Session } from "./session.ts";

@@ -1,8 +1,8 @@
 // The console's parts, and serial in a pipe. tests/system has it on a terminal.
 import assert from "node:assert/strict";
-import { Keys } from "../../src/cli/serial/keys.ts";
-import { LineEnds } from "../../src/cli/serial/line_ends.ts";
-import { LineErrorLog } from "../../src/cli/serial/line_errors.ts";
+import { Keys } from "../../src/cli/commands/serial/keys.ts";
+import { LineEnds } from "../../src/cli/commands/serial/line_ends.ts";
+import { LineErrorLog } from "../../src/cli/commands/serial/line_errors.ts";
 import { LineError } from "../../src/drivers/serial/mod.ts";
 import { serve } from "../../src/testing/mod.ts";
 import { loggingBoard } from "../support/bridge.ts";

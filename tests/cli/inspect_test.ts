@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
-import { classDescriptor } from "../../src/cli/inspect/class_descriptors.ts";
-import { reportItems } from "../../src/cli/inspect/report_items.ts";
+import { classDescriptor } from "../../src/cli/commands/inspect/class_descriptors.ts";
+import { reportItems } from "../../src/cli/commands/inspect/report_items.ts";
 import { hidDevice, serialDevice, serve, Stall, type VirtualDevice } from "../../src/testing/mod.ts";
 import { cli } from "../support/processes.ts";
 import { runs } from "../support/property.ts";

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { parseArgs } from "node:util";
-import { tokenize } from "../../src/cli/tokenize.ts";
+import { tokenize } from "../../src/cli/dispatch/tokenize.ts";
 import { runs } from "../support/property.ts";
 import { fc } from "../support/third_party.ts";
 

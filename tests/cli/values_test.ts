@@ -1,6 +1,13 @@
 import assert from "node:assert/strict";
-import { idsMeantBy, parseDevice } from "../../src/cli/parse_device.ts";
-import { parseBytes, parseDuration, parseEndpoint, parseNumber, parseSetup, parseSize } from "../../src/cli/values.ts";
+import { idsMeantBy, parseDevice } from "../../src/cli/values/parse_device.ts";
+import {
+  parseBytes,
+  parseDuration,
+  parseEndpoint,
+  parseNumber,
+  parseSetup,
+  parseSize,
+} from "../../src/cli/values/values.ts";
 
 function accepts(parse: (text: string) => unknown, expected: unknown, ...texts: string[]) {
   for (const text of texts) assert.deepEqual(parse(text), expected, text);

@@ -5,7 +5,7 @@ import { once } from "node:events";
 import { connect } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Transport } from "../../mod.ts";
-import { listen } from "../../src/testing/listen.ts";
+import { listen } from "../../src/transport/listen.ts";
 import { loopbackDevice, serve } from "../../src/testing/mod.ts";
 import { openTransport } from "../../src/transport/open_transport.ts";
 import { closeQuietly, readUpTo, writeAll } from "../../src/transport/transport.ts";

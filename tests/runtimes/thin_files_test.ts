@@ -15,9 +15,9 @@ Deno.test("only these files use a runtime's own globals", () => {
   const global = /\b(Deno|Bun|process)\??\.\w|typeof (Deno|Bun|process)\b|["'](Deno|Bun|(node:)?process)["']/;
   const onGlobalThis = /globalThis\.(Deno|Bun|process)\b|navigator\.userAgent/;
   assert.deepEqual(filesWith(RegExp(`${global.source}|${onGlobalThis.source}`)), [
-    "src/cli/runtime.ts",
+    "src/cli/io/runtime.ts",
     "src/support/builtin.ts",
-    "src/testing/listen.ts",
+    "src/transport/listen.ts",
     "src/transport/tcp.ts",
   ]);
 });

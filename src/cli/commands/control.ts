@@ -2,12 +2,12 @@ import { invalid } from "../../support/checks.ts";
 import { DEFAULT_TIMEOUT, MAX_CONTROL_SIZE } from "../../support/limits.ts";
 import { IN } from "../../usb/setup.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
-import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
-import { dataOf } from "../data.ts";
-import { counted, hexDump } from "../format.ts";
-import { waitNotice } from "../notice.ts";
-import { note } from "../output.ts";
-import { parseSetup, parseSize } from "../values.ts";
+import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../target/connect.ts";
+import { dataOf } from "../values/data.ts";
+import { counted, hexDump } from "../io/format.ts";
+import { waitNotice } from "../io/notice.ts";
+import { note } from "../io/output.ts";
+import { parseSetup, parseSize } from "../values/values.ts";
 
 export const control: Command = {
   operands: ["SERVER", "DEVICE", "TYPE", "REQUEST", "VALUE", "INDEX", "[LENGTH | DATA...]"],

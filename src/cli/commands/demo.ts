@@ -6,12 +6,12 @@ import { endpointName, usbId } from "../../support/text.ts";
 import type { ServerAddress } from "../../transport/server.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import type { Call, Command } from "../command.ts";
-import { DEVICE_OPTIONS, listFrom, serverOf, withDevice } from "../connect.ts";
-import { deviceTable, named } from "../device_table.ts";
-import { counted } from "../format.ts";
-import { aligned } from "../output.ts";
-import { UsbIds } from "../usb_ids.ts";
-import { serveVirtualDevices } from "../virtual_devices.ts";
+import { DEVICE_OPTIONS, listFrom, serverOf, withDevice } from "../target/connect.ts";
+import { deviceTable, named } from "../listing/device_table.ts";
+import { counted } from "../io/format.ts";
+import { aligned } from "../io/output.ts";
+import { UsbIds } from "../listing/usb_ids.ts";
+import { serveVirtualDevices } from "./serve/virtual_devices.ts";
 
 const LOOPBACK = { vendorId: 0x1209, productId: 0x0002 };
 const READS = 64;

@@ -3,12 +3,12 @@ import { invalid } from "../../support/checks.ts";
 import { MAX_CONTROL_SIZE } from "../../support/limits.ts";
 import { hexBytes, listed } from "../../support/text.ts";
 import { type Call, type Command, QUIET_OPTION } from "../command.ts";
-import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
-import { dataOf } from "../data.ts";
-import { counted } from "../format.ts";
-import { waitNotice } from "../notice.ts";
-import { note } from "../output.ts";
-import { parseNumber } from "../values.ts";
+import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../target/connect.ts";
+import { dataOf } from "../values/data.ts";
+import { counted } from "../io/format.ts";
+import { waitNotice } from "../io/notice.ts";
+import { note } from "../io/output.ts";
+import { parseNumber } from "../values/values.ts";
 
 export const hid: Command = {
   operands: ["SERVER", "DEVICE"],

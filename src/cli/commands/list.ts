@@ -1,11 +1,11 @@
 import { invalid } from "../../support/checks.ts";
 import { serverName } from "../../transport/server.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
-import { listFrom, SERVER_OPTIONS, serverOf } from "../connect.ts";
-import { deviceTable, named } from "../device_table.ts";
-import { note } from "../output.ts";
-import { UsbIds } from "../usb_ids.ts";
-import { usbipLayout } from "../usbip_layout.ts";
+import { listFrom, SERVER_OPTIONS, serverOf } from "../target/connect.ts";
+import { deviceTable, named } from "../listing/device_table.ts";
+import { note } from "../io/output.ts";
+import { UsbIds } from "../listing/usb_ids.ts";
+import { usbipLayout } from "../listing/usbip_layout.ts";
 
 export const list: Command = {
   operands: ["[SERVER]"],

@@ -24,7 +24,7 @@ export const COMMANDS: readonly Entry[] = [
     name: "inspect",
     summary: "Show a device's descriptors and strings",
     example: "localhost 1209:0003",
-    load: async () => (await import("./inspect.ts")).inspect,
+    load: async () => (await import("./inspect/inspect.ts")).inspect,
   },
   {
     name: "control",
@@ -48,13 +48,13 @@ export const COMMANDS: readonly Entry[] = [
     name: "serial",
     summary: "Open a console on a serial port",
     example: "localhost 1209:0003",
-    load: async () => (await import("./serial.ts")).serial,
+    load: async () => (await import("./serial/serial.ts")).serial,
   },
   {
     name: "bridge",
     summary: "Serve a serial port by RFC 2217, for pyserial, esptool and other tools",
     example: "pi.local 10c4:ea60 --wait",
-    load: async () => (await import("./bridge.ts")).bridge,
+    load: async () => (await import("./bridge/bridge.ts")).bridge,
   },
   {
     name: "hid",
@@ -66,7 +66,7 @@ export const COMMANDS: readonly Entry[] = [
     name: "disk",
     summary: "Show a disk, or copy an image from or to it",
     example: "pi.local 1-1.3",
-    load: async () => (await import("./disk.ts")).disk,
+    load: async () => (await import("./disk/disk.ts")).disk,
   },
   {
     name: "watch",
@@ -78,13 +78,13 @@ export const COMMANDS: readonly Entry[] = [
     name: "bench",
     summary: "Measure throughput and latency by depth",
     example: "localhost 1-1 0x81",
-    load: async () => (await import("./bench.ts")).bench,
+    load: async () => (await import("./bench/bench.ts")).bench,
   },
   {
     name: "serve",
     summary: "Export virtual devices, to try the other commands on",
     example: "",
-    load: async () => (await import("./serve.ts")).serve,
+    load: async () => (await import("./serve/serve.ts")).serve,
   },
   {
     name: "demo",

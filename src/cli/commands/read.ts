@@ -5,13 +5,13 @@ import { Queue } from "../../support/queue.ts";
 import { endpointName } from "../../support/text.ts";
 import type { EndpointDescriptor } from "../../usb/descriptors.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
-import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
-import { activate, DEPTH_OPTION, depthOf, roundUpToPackets, SIZE_OPTION, sizeOf } from "../endpoint.ts";
-import { counted, hexDump } from "../format.ts";
-import { waitNotice } from "../notice.ts";
-import { note } from "../output.ts";
-import { Progress } from "../progress.ts";
-import { parseEndpoint, parseSize } from "../values.ts";
+import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../target/connect.ts";
+import { activate, DEPTH_OPTION, depthOf, roundUpToPackets, SIZE_OPTION, sizeOf } from "../target/endpoint.ts";
+import { counted, hexDump } from "../io/format.ts";
+import { waitNotice } from "../io/notice.ts";
+import { note } from "../io/output.ts";
+import { Progress } from "../io/progress.ts";
+import { parseEndpoint, parseSize } from "../values/values.ts";
 
 export const read: Command = {
   operands: ["SERVER", "DEVICE", "ENDPOINT"],

@@ -7,11 +7,11 @@ import { pause } from "../../support/timers.ts";
 import type { ServerAddress } from "../../transport/server.ts";
 import type { ExportedDevice } from "../../wire/operations.ts";
 import type { Call, Command } from "../command.ts";
-import { listFrom, SERVER_OPTIONS, serverOf, timeoutOf } from "../connect.ts";
-import { fullName, named } from "../device_table.ts";
-import { note } from "../output.ts";
-import { UsbIds } from "../usb_ids.ts";
-import { parseDuration } from "../values.ts";
+import { listFrom, SERVER_OPTIONS, serverOf, timeoutOf } from "../target/connect.ts";
+import { fullName, named } from "../listing/device_table.ts";
+import { note } from "../io/output.ts";
+import { UsbIds } from "../listing/usb_ids.ts";
+import { parseDuration } from "../values/values.ts";
 
 const DEFAULT_INTERVAL = 1000;
 

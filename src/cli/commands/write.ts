@@ -7,13 +7,13 @@ import { Queue } from "../../support/queue.ts";
 import { endpointName } from "../../support/text.ts";
 import { pause } from "../../support/timers.ts";
 import { type Command, QUIET_OPTION } from "../command.ts";
-import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../connect.ts";
-import { namesInput } from "../data.ts";
-import { activate, DEPTH_OPTION, depthOf, SIZE_OPTION, sizeOf } from "../endpoint.ts";
-import { inputIsTerminal, readInput } from "../input.ts";
-import { isDueToLeaving, LEAVING_TIME } from "../leaving.ts";
-import { Progress } from "../progress.ts";
-import { parseBytes, parseEndpoint } from "../values.ts";
+import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../target/connect.ts";
+import { namesInput } from "../values/data.ts";
+import { activate, DEPTH_OPTION, depthOf, SIZE_OPTION, sizeOf } from "../target/endpoint.ts";
+import { inputIsTerminal, readInput } from "../io/input.ts";
+import { isDueToLeaving, LEAVING_TIME } from "../../reconnect/leaving.ts";
+import { Progress } from "../io/progress.ts";
+import { parseBytes, parseEndpoint } from "../values/values.ts";
 
 export const write: Command = {
   operands: ["SERVER", "DEVICE", "ENDPOINT", "[DATA...]"],

@@ -1,4 +1,5 @@
 import { type ErrorCode, UsbipError } from "../../../mod.ts";
+import { adviceOf, withAdvice } from "../../support/advice.ts";
 import type { Sense } from "./sense.ts";
 
 /**
@@ -24,7 +25,8 @@ export class DiskError extends UsbipError {
 /** Says what failed in front of an error that says only why. Bad arguments and a signal's own reason pass unchanged. */
 export function failure(action: string, error: unknown, block?: number): unknown {
   if (!(error instanceof UsbipError) || error.code === "invalid") return error;
-  return new DiskError(error.code, `${action} failed: ${error.message}`, { sense: senseOf(error), block });
+  const details = { sense: senseOf(error), block };
+  return withAdvice(new DiskError(error.code, `${action} failed: ${error.message}`, details), adviceOf(error));
 }
 
 export function senseOf(error: unknown): Sense | undefined {

@@ -1,4 +1,5 @@
 import type { AlternateDescriptor, Device } from "../../../mod.ts";
+import { CONFIGURE_FIRST } from "../../support/advice.ts";
 import { invalid, quoted } from "../../support/checks.ts";
 import { BULK_ONLY_PROTOCOL, MASS_STORAGE_CLASS } from "../../usb/mass_storage.ts";
 
@@ -19,7 +20,7 @@ export interface DiskInterface {
 export function findInterface(device: Device, number?: number): DiskInterface {
   if (device?.info === undefined) throw invalid(`A device from attach() is needed, not ${quoted(device)}.`);
   const { configuration, info: { busId } } = device;
-  if (!configuration) throw invalid(`${busId} is not configured. Call setConfiguration() first.`);
+  if (!configuration) throw invalid(`${busId} is not configured. ${CONFIGURE_FIRST.text}.`, CONFIGURE_FIRST);
   const settings = configuration.interfaces.flatMap(({ alternates }) => alternates)
     .filter((setting) =>
       setting.interfaceClass === MASS_STORAGE_CLASS && setting.number === (number ?? setting.number)

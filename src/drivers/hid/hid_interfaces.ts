@@ -1,4 +1,5 @@
 import type { AlternateDescriptor, Device, Setup } from "../../../mod.ts";
+import { CONFIGURE_FIRST } from "../../support/advice.ts";
 import { checkOptions, invalid, quoted } from "../../support/checks.ts";
 import { hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
@@ -66,7 +67,7 @@ export function findInterface(device: Device, number?: number): AlternateDescrip
   const found = settings.find((setting) => number === undefined || setting.number === number);
   if (found) return found;
   const { busId } = device.info;
-  if (!device.configuration) throw invalid(`${busId} is not configured. Call setConfiguration() first.`);
+  if (!device.configuration) throw invalid(`${busId} is not configured. ${CONFIGURE_FIRST.text}.`, CONFIGURE_FIRST);
   if (settings.length === 0) throw invalid(`${busId} has no HID interface.`);
   throw invalid(`${busId} has no HID interface ${quoted(number)} (it has ${listed(settings.map((s) => s.number))}).`);
 }

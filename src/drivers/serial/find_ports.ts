@@ -1,4 +1,5 @@
 import type { ConfigurationDescriptor, Device, DeviceDescriptor } from "../../../mod.ts";
+import type { Advice } from "../../support/advice.ts";
 import { checkInteger, checkOneOf, checkOptions, invalid } from "../../support/checks.ts";
 import { listed, usbId } from "../../support/text.ts";
 import { classNames } from "../../usb/class_names.ts";
@@ -55,7 +56,8 @@ export function findPort(device: Device, index: number, driver?: SerialDriver): 
   if (ports.length > 0) {
     throw invalid(`${device.info.busId} has no serial port ${index} (it has port ${listed([...ports.keys()])}).`);
   }
-  throw invalid(`${device.info.busId} (${usbId(device.descriptor)}) ${explainAbsence(device, driver)}`);
+  const [explanation, advice] = explainAbsence(device, driver);
+  throw invalid(`${device.info.busId} (${usbId(device.descriptor)}) ${explanation}`, advice);
 }
 
 function portsOf({ descriptor, configuration }: DescribedDevice, chosen?: SerialDriver): Port[] {
@@ -70,22 +72,30 @@ function portsOf({ descriptor, configuration }: DescribedDevice, chosen?: Serial
   return [];
 }
 
-function explainAbsence(device: Device, driver?: SerialDriver): string {
+function explainAbsence(device: Device, driver?: SerialDriver): [explanation: string, advice?: Advice] {
   const { configurations, configuration = configurations[0], descriptor } = device;
   const other = configurations.find((configuration) => portsOf({ descriptor, configuration }, driver).length > 0);
-  if (other) return `has a serial port in configuration ${other.value}, which is not active. Select it first.`;
-  if (!configuration) return "has no configuration that could be read.";
+  if (other) {
+    const advice = {
+      key: "select-configuration",
+      text: ", which is not active. Select it first",
+      subject: other.value,
+    };
+    return [`has a serial port in configuration ${other.value}${advice.text}.`, advice];
+  }
+  if (!configuration) return ["has no configuration that could be read."];
   const { raw } = configuration;
   const length = raw[2] | raw[3] << 8;
   const cut = raw.length < length ? ` Its descriptors are cut short, at ${raw.length} of ${length} bytes.` : "";
   const classes = `Its interface classes are: ${listed(classNames(configuration.interfaces.map(defaultAlternate)))}.`;
-  if (driver && driver !== "acm") return `has no interface that the driver "${driver}" can use.${cut} ${classes}`;
+  if (driver && driver !== "acm") return [`has no interface that the driver "${driver}" can use.${cut} ${classes}`];
   const incomplete = explainIncompleteAcm(configuration);
-  if (incomplete) return incomplete + cut;
+  if (incomplete) return [incomplete + cut];
   const adapters = DRIVER_NAMES.filter((name) => DRIVERS[name].ids);
   const likely = adapters.find((name) => DRIVERS[name].ids![descriptor.vendorId]);
-  const advice = `If it is a rebranded adapter, name its chip with the driver option (--driver): ${
+  const advice = { key: "name-driver", text: "the driver option (--driver)" };
+  const remedy = `If it is a rebranded adapter, name its chip with ${advice.text}: ${
     likely ? `by its vendor id, ${likely}` : listed(adapters)
   }.`;
-  return `is not a CDC-ACM serial port, nor an adapter whose ids are known.${cut} ${classes} ${advice}`;
+  return [`is not a CDC-ACM serial port, nor an adapter whose ids are known.${cut} ${classes} ${remedy}`, advice];
 }

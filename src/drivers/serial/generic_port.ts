@@ -1,4 +1,5 @@
 import { type Device, UsbipError } from "../../../mod.ts";
+import { withAdvice } from "../../support/advice.ts";
 import { checkDuration, checkOneOf, checkOptions, checkSignal, invalid } from "../../support/checks.ts";
 import { hasStatus } from "../../support/errors.ts";
 import { abortable, pause, withDeadline } from "../../support/timers.ts";
@@ -227,9 +228,15 @@ export class GenericPort implements SerialPort {
   }
 
   async #shutDown({ signal, timeout = FLUSH_TIME }: WaitOptions): Promise<void> {
-    const advice = "To wait for longer, give close() a timeout, or call drain() first.";
+    const advice = {
+      key: "wait-longer-to-close",
+      text: "To wait for longer, give close() a timeout, or call drain() first",
+    };
     const expired = (): Error =>
-      new UsbipError("timeout", `The port closed with data still unsent after ${timeout} ms. ${advice}`);
+      withAdvice(
+        new UsbipError("timeout", `The port closed with data still unsent after ${timeout} ms. ${advice.text}.`),
+        advice,
+      );
     try {
       await withDeadline({ signal, timeout, expired }, (signal) => this.#drain(signal));
     } finally {

@@ -1,13 +1,16 @@
 import { UsbipError } from "../../../mod.ts";
+import { withAdvice } from "../../support/advice.ts";
 
 /** What a UART can meet in place of a good character. */
 export type LineErrorKind = "break" | "parity" | "framing" | "overrun";
+
+const AVOID_OVERRUN = { key: "avoid-overrun", text: "Read sooner, or use flow control" };
 
 const EXPLANATIONS: Record<LineErrorKind, string> = {
   break: "A break was received.",
   parity: "A character came with the wrong parity. Check the parity and the baud rate.",
   framing: "A character came without its stop bit. Check the baud rate and the data bits.",
-  overrun: "The device's buffer overran, and received data was lost. Read sooner, or use flow control.",
+  overrun: `The device's buffer overran, and received data was lost. ${AVOID_OVERRUN.text}.`,
 };
 
 /** A fault on the serial line. The port reads on. Its code is `"transfer"`. */
@@ -21,6 +24,7 @@ export class LineError extends UsbipError {
   constructor(kind: LineErrorKind) {
     super("transfer", EXPLANATIONS[kind]);
     this.kind = kind;
+    if (kind === "overrun") withAdvice(this, AVOID_OVERRUN);
   }
 }
 

@@ -62,7 +62,11 @@ export function checkFraming(chip: string, coding: Required<LineCoding>, framing
   for (const name of ["dataBits", "stopBits", "parity"] as const) {
     const choices: readonly unknown[] | undefined = framings[name];
     if (!choices || choices.includes(coding[name])) continue;
-    throw invalid(`The ${chip} cannot do ${name} ${quoted(coding[name])}, only ${choices.map(quoted).join(", ")}.`);
+    const advice = { key: "framing-option", text: `cannot do ${name}`, subject: name };
+    throw invalid(
+      `The ${chip} ${advice.text} ${quoted(coding[name])}, only ${choices.map(quoted).join(", ")}.`,
+      advice,
+    );
   }
 }
 

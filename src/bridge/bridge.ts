@@ -1,0 +1,122 @@
+import type { LineError } from "../drivers/serial/line_error.ts";
+import type { SerialInputSignals } from "../drivers/serial/signals.ts";
+import { pause } from "../support/timers.ts";
+import { closeQuietly, type Transport, writeAll } from "../transport/transport.ts";
+import { forCommandLine } from "../cli/io/advice.ts";
+import { note } from "../cli/io/output.ts";
+import type { Link } from "../reconnect/link.ts";
+import type { PortSettings } from "../cli/commands/serial/port_options.ts";
+import { Condition } from "../support/condition.ts";
+import { Session } from "./session.ts";
+
+/** The port with no client. Its lines fall and rise as when a program closes and opens a local port. */
+export const IDLE = { dataTerminalReady: false, requestToSend: false, break: false, flowControl: "none" } as const;
+
+/** A client that hangs up and connects again may be seen in the other order. */
+const RECONNECT_TIME = 250;
+/** How long a client waits for the data of the one before it to be sent. pyserial gives up after 3 s. */
+const HANDOVER_TIME = 2000;
+const MAX_WAITING_CLIENTS = 16;
+const REFUSAL = new TextEncoder().encode("usbip-client: this port is in use by another client.\r\n");
+/** Hanging up on unread data resets the connection, which can discard the refusal. */
+const REFUSAL_TIME = 100;
+
+/** Gives a port to one RFC 2217 client after another. */
+export class Bridge implements AsyncDisposable {
+  readonly #link: Link;
+  readonly #initial: PortSettings;
+  readonly #changed = new Condition();
+  readonly #closed = new AbortController();
+  readonly #clients = new Set<Promise<void>>();
+  #session: Session | undefined;
+  #signals: SerialInputSignals | undefined;
+
+  /** Each client starts with the `initial` settings. */
+  constructor(link: Link, initial: PortSettings) {
+    this.#link = link;
+    this.#initial = initial;
+  }
+
+  accept(client: Transport): void {
+    if (this.#clients.size > MAX_WAITING_CLIENTS) return closeQuietly(client);
+    const served: Promise<void> = this.#serve(client).catch(() => {}).finally(() => {
+      closeQuietly(client);
+      this.#clients.delete(served);
+    });
+    this.#clients.add(served);
+  }
+
+  /** With no client, data is dropped. */
+  onData(chunk: Uint8Array, gone: AbortSignal): Promise<void> | undefined {
+    return this.#session?.outgoing.data(chunk, gone);
+  }
+
+  onSignals(signals: SerialInputSignals | undefined): void {
+    this.#signals = signals;
+    this.#session?.notifier.setSignals(signals);
+    if (signals) return;
+    this.#session?.onDeviceAway();
+    this.#forgetLastClient();
+  }
+
+  onLineError({ kind }: LineError): void {
+    this.#session?.notifier.addError(kind);
+  }
+
+  say(text: string): void {
+    if (!this.#closed.signal.aborted) note(text);
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#closed.abort();
+    this.#session?.giveUp();
+    await Promise.all(this.#clients);
+  }
+
+  async #serve(client: Transport): Promise<void> {
+    if (this.#session) await this.#awaitHandover(this.#session);
+    this.#closed.signal.throwIfAborted();
+    if (this.#session) return await this.#refuse(client);
+    const session = this.#session = new Session(client, this.#link, this.#signals, (text) => this.say(text));
+    this.say("A client has connected.");
+    await session.run(this.#change(this.#initial));
+    await this.#change(IDLE);
+    this.say("The client has left.");
+    this.#session = undefined;
+    this.#forgetLastClient();
+    this.#changed.wake();
+  }
+
+  async #awaitHandover(session: Session): Promise<void> {
+    const isOver = (timeout: number): Promise<boolean> =>
+      this.#changed.until(() => this.#session !== session, { timeout, signal: this.#closed.signal });
+    for (const start = performance.now(); performance.now() - start < HANDOVER_TIME;) {
+      session.probe();
+      if (await isOver(RECONNECT_TIME)) break;
+      if (!session.hasLeft && !session.probe()) return;
+      if (!session.hasLeft || !session.isStuck) continue;
+      this.say("Dropped the last client's data, which the port had not taken in time.");
+      session.giveUp();
+      await isOver(Infinity);
+      break;
+    }
+    // Another that waited may have come first, and left again.
+    if (this.#session && this.#session !== session) await this.#awaitHandover(this.#session);
+  }
+
+  async #refuse(client: Transport): Promise<void> {
+    this.say("Refused a second client: the port is in use.");
+    await writeAll(client, REFUSAL);
+    client.read(new Uint8Array(4096)).catch(() => {});
+    await pause(REFUSAL_TIME, this.#closed.signal);
+  }
+
+  /** A board that was reset by 1,200 baud and a low DTR, as an Arduino is, must not meet them again on its return. */
+  #forgetLastClient(): void {
+    if (!this.#session && !this.#link.port) void this.#change({ ...this.#initial, ...IDLE });
+  }
+
+  #change(wanted: Partial<PortSettings>): Promise<void> {
+    return this.#link.change(wanted).catch((error) => this.say(`Cannot set up the port. ${forCommandLine(error)}`));
+  }
+}

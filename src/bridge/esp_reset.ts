@@ -1,0 +1,21 @@
+import type { PortSettings } from "../cli/commands/serial/port_options.ts";
+
+/** Longer than pyserial takes from one request to the next. */
+export const PAIRING_TIME = 200;
+
+/**
+ * Knows esptool's reset into download mode: RTS on, DTR off though it is off already, a pause, and then DTR on and RTS
+ * off. The last two must reach the board together, or it starts its program in between. RFC 2217 has a request for
+ * each, and pyserial sleeps for 50 ms after every one.
+ */
+export class EspReset {
+  #stage: "idle" | "RTS on" | "DTR off again" = "idle";
+
+  /** Gets each SET-CONTROL request. Gives true for the "DTR on" that should wait for its "RTS off". */
+  isFirstOfPair({ dataTerminalReady, requestToSend }: Partial<PortSettings>, now: PortSettings): boolean {
+    const stage = this.#stage;
+    if (requestToSend === true && !now.dataTerminalReady) this.#stage = "RTS on";
+    else this.#stage = dataTerminalReady === false && stage === "RTS on" ? "DTR off again" : "idle";
+    return dataTerminalReady === true && stage === "DTR off again";
+  }
+}

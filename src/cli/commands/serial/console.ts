@@ -1,0 +1,173 @@
+import type { Device } from "../../../device/device.ts";
+import type { SerialPort } from "../../../drivers/serial/serial_port.ts";
+import { hasStatus } from "../../../support/errors.ts";
+import { forCommandLine } from "../../io/advice.ts";
+import type { Call } from "../../command.ts";
+import { within } from "../../target/connect.ts";
+import { inputChunks } from "../../io/input.ts";
+import { showStatus } from "../../io/output.ts";
+import { runtime } from "../../io/runtime.ts";
+import { Keys, KEYS_HELP, type Keystroke } from "./keys.ts";
+import { type Link, type LinkUser, writeTo } from "../../../reconnect/link.ts";
+import { codingText, parseBaudRate, type PortSettings } from "./port_options.ts";
+import { Screen } from "./screen.ts";
+import { sendBreak } from "./send_break.ts";
+
+/** How long leaving the console, or a change of its lines, waits for a device that takes no more input. */
+const SEND_TIME = 1000;
+/** As tcsendbreak holds it. */
+const DEFAULT_BREAK_TIME = 250;
+
+export interface ConsoleOptions {
+  /** What Enter sends. */
+  readonly newline: readonly number[];
+  readonly breakTime: number | undefined;
+}
+
+/** Joins the keyboard and the screen to a port. No key waits for the device, so that the exit key always works. */
+export class Console implements LinkUser, Disposable {
+  readonly #call: Call;
+  readonly #link: Link;
+  readonly #keys: Keys;
+  readonly #breakTime: number | undefined;
+  readonly #screen: Screen;
+  /** Keeps data and changes in the order of their keys. */
+  #sending = Promise.resolve();
+  #isRaw = false;
+  /** While a rate is typed, the device's output waits. */
+  #prompt: PromiseWithResolvers<void> | undefined;
+
+  constructor(call: Call, link: Link, { newline, breakTime }: ConsoleOptions) {
+    this.#call = call;
+    this.#link = link;
+    this.#keys = new Keys(newline);
+    this.#breakTime = breakTime;
+    this.#screen = new Screen(call);
+  }
+
+  async work({ info }: Device): Promise<void> {
+    runtime.setRaw(this.#isRaw = true);
+    this.say(`Connected to ${info.busId} at ${codingText(this.#link.settings)}. Ctrl-T ? lists keys; Ctrl-] exits.`);
+    if (this.#breakTime !== undefined) this.#obey({ kind: "break" });
+    for await (const typed of inputChunks()) {
+      for (const keystroke of this.#keys.parse(typed)) {
+        if (keystroke.kind === "exit") return this.#endPrompt();
+        this.#obey(keystroke);
+      }
+    }
+    this.#endPrompt();
+  }
+
+  async finish(port: SerialPort | undefined): Promise<void> {
+    if (!port) return;
+    const closing = within(this.#call, this.#sending, SEND_TIME, "").finally(() => port.close({ timeout: SEND_TIME }));
+    await closing.catch(() => this.say("Left before the device had taken all the input."));
+  }
+
+  async onData(chunk: Uint8Array): Promise<void> {
+    await this.#prompt?.promise;
+    await this.#screen.show(chunk);
+  }
+
+  say(text: string): void {
+    if (this.#prompt) showStatus("");
+    this.#screen.say(text);
+  }
+
+  [Symbol.dispose](): void {
+    try {
+      if (this.#isRaw) runtime.setRaw(false);
+    } catch {
+      // The terminal has gone.
+    }
+    this.#screen.endLine();
+  }
+
+  #obey(keystroke: Keystroke): void {
+    switch (keystroke.kind) {
+      case "data":
+        return this.#enqueue((port) => this.#send(port, Uint8Array.from(keystroke.bytes)));
+      case "dtr":
+        return this.#change(({ dataTerminalReady }) => ({ dataTerminalReady: !dataTerminalReady }), dtrText);
+      case "rts":
+        return this.#change(({ requestToSend }) => ({ requestToSend: !requestToSend }), rtsText);
+      case "break":
+        return this.#enqueue(async (port) => {
+          await drained(port);
+          await sendBreak(this.#link, this.#breakTime ?? DEFAULT_BREAK_TIME, this.#call.signal);
+          this.say("Sent a break.");
+        });
+      case "typing rate":
+        this.#screen.endLine();
+        this.#prompt ??= Promise.withResolvers();
+        return showStatus(`Baud rate: ${keystroke.text}`);
+      case "rate":
+        this.#endPrompt();
+        if (keystroke.text === "") return;
+        return this.#change(() => ({ baudRate: parseBaudRate("The baud rate", keystroke.text) }), codingText);
+      case "status":
+        return this.#enqueue((port) => this.#showStatus(port));
+      case "help":
+        return KEYS_HELP.forEach((line) => this.say(line));
+      default:
+        return this.say("No such key. Ctrl-T ? lists them.");
+    }
+  }
+
+  /** Keys that are typed while the device is away are dropped: it would get them as it starts up. */
+  #enqueue(step: (port: SerialPort) => Promise<void> | void): void {
+    this.#sending = this.#sending.then(() => {
+      const { port } = this.#link;
+      return port ? step(port) : this.say("The device is away. Ctrl-] exits.");
+    }).catch((error) => this.#complain(error));
+  }
+
+  #send(port: SerialPort, data: Uint8Array): void {
+    this.#screen.noteSent(data);
+    // A device that has left is told of by the link.
+    writeTo(port, data).catch((error) => hasStatus(error, "stall", "short", "error") && this.#complain(error));
+  }
+
+  #change(wanted: (now: PortSettings) => Partial<PortSettings>, text: (now: PortSettings) => string): void {
+    this.#enqueue(async (port) => {
+      await drained(port);
+      await this.#link.change(wanted(this.#link.settings));
+      this.say(`${text(this.#link.settings)}.`);
+    });
+  }
+
+  async #showStatus(port: SerialPort): Promise<void> {
+    const { settings } = this.#link;
+    const { clearToSend, dataSetReady, dataCarrierDetect, ringIndicator } = await port.getSignals();
+    const inputs = Object.entries({ CTS: clearToSend, DSR: dataSetReady, DCD: dataCarrierDetect, RI: ringIndicator });
+    this.say(`${codingText(settings)}, flow control ${settings.flowControl}, driver ${port.driver}.`);
+    this.say(`${[dtrText(settings), rtsText(settings), ...inputs.map((line) => levelText(...line))].join(", ")}.`);
+  }
+
+  #endPrompt(): void {
+    if (this.#prompt) showStatus("");
+    this.#prompt?.resolve();
+    this.#prompt = undefined;
+  }
+
+  #complain(error: unknown): void {
+    if (!this.#call.signal.aborted) this.say(forCommandLine(error));
+  }
+}
+
+/** Not for long: the change may be what a stuck device needs. */
+function drained(port: SerialPort): Promise<void> {
+  return port.drain({ timeout: SEND_TIME }).catch(() => {});
+}
+
+function dtrText({ dataTerminalReady }: PortSettings): string {
+  return levelText("DTR", dataTerminalReady);
+}
+
+function rtsText({ requestToSend }: PortSettings): string {
+  return levelText("RTS", requestToSend);
+}
+
+function levelText(line: string, isOn: boolean): string {
+  return `${line} ${isOn ? "on" : "off"}`;
+}

@@ -1,0 +1,82 @@
+import type { SerialPort } from "../../../drivers/serial/serial_port.ts";
+import { pause, startTimer, type Timer } from "../../../support/timers.ts";
+import type { Call } from "../../command.ts";
+import { timeoutOf, waits, within } from "../../target/connect.ts";
+import { inputChunks } from "../../io/input.ts";
+import { type Link, type LinkUser, writeTo } from "../../../reconnect/link.ts";
+import { Screen } from "./screen.ts";
+import { sendBreak } from "./send_break.ts";
+
+export interface PipeTimes {
+  readonly breakTime: number | undefined;
+  readonly delay: number;
+  readonly linger: number;
+}
+
+/** Sends standard input as it is, and ends when the device has been quiet for a while after that. */
+export class Pipe implements LinkUser, Disposable {
+  readonly #call: Call;
+  readonly #link: Link;
+  readonly #times: PipeTimes;
+  readonly #screen: Screen;
+  #isShowing = false;
+  #timer: Timer;
+  #restartTimer = (): void => {};
+
+  constructor(call: Call, link: Link, times: PipeTimes) {
+    this.#call = call;
+    this.#link = link;
+    this.#times = times;
+    this.#screen = new Screen(call);
+  }
+
+  async work(): Promise<void> {
+    const { breakTime, delay, linger } = this.#times;
+    if (breakTime !== undefined) await sendBreak(this.#link, breakTime, this.#call.signal);
+    await pause(delay, this.#call.signal);
+    await this.#sendInput();
+    await new Promise<void>((resolve) => {
+      this.#restartTimer = () => this.#timer = startTimer(linger, resolve);
+      if (!this.#isShowing) this.#restartTimer();
+    });
+  }
+
+  finish(port: SerialPort | undefined, loss: unknown): Promise<void> {
+    return port?.close() ?? Promise.reject(loss);
+  }
+
+  /** Time spent on a slow output is not quiet. */
+  async onData(chunk: Uint8Array): Promise<void> {
+    clearTimeout(this.#timer);
+    this.#isShowing = true;
+    await this.#screen.show(chunk);
+    this.#isShowing = false;
+    this.#restartTimer();
+  }
+
+  say(text: string): void {
+    this.#screen.say(text);
+  }
+
+  [Symbol.dispose](): void {
+    clearTimeout(this.#timer);
+    this.#restartTimer = () => {};
+    this.#screen.endLine();
+  }
+
+  /** Input that is lost fails the command, even with --wait: so there, none is left in flight between chunks. */
+  async #sendInput(): Promise<void> {
+    const call = this.#call;
+    const taken = (work: Promise<void>): Promise<void> =>
+      within(call, work, timeoutOf(call), "The port took no more data");
+    let unsentTo: SerialPort | undefined;
+    for await (const chunk of inputChunks()) {
+      const port = await this.#link.whenOpen(call.signal);
+      this.#screen.noteSent(chunk);
+      await taken(writeTo(port, chunk));
+      if (waits(call)) await taken(port.drain());
+      else unsentTo = port;
+    }
+    if (unsentTo) await taken(unsentTo.drain());
+  }
+}

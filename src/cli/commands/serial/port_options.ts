@@ -1,0 +1,72 @@
+// The options of a serial port, which the console and the bridge share.
+import { DRIVER_NAMES, type SerialDriver } from "../../../drivers/serial/find_ports.ts";
+import { DATA_BITS, type LineCoding, PARITIES, STOP_BITS } from "../../../drivers/serial/line_coding.ts";
+import { FLOW_CONTROLS, type FlowControl } from "../../../drivers/serial/serial_port.ts";
+import type { Lines } from "../../../drivers/serial/signals.ts";
+import type { Call, Options } from "../../command.ts";
+import { parseChoice, parseNumber } from "../../values/values.ts";
+
+const DEFAULT_BAUD_RATE = 115_200;
+
+const PARITY_LETTERS = Object.fromEntries(PARITIES.map((parity) => [parity[0], parity]));
+const FLOW_WORDS = { rtscts: "hardware", "rts/cts": "hardware", hw: "hardware", off: "none", no: "none" } as const;
+const LEVELS = { 1: "on", true: "on", yes: "on", 0: "off", false: "off", no: "off" } as const;
+/** As Linux names its drivers, and as the chips are marked. */
+const DRIVER_WORDS = [
+  ["acm", "cdc", "cdc-acm", "cdc_acm"],
+  ["ftdi", "ftdi_sio", "ft232", "ft232r"],
+  ["cp210x", "cp2102", "cp2102n", "cp2104"],
+  ["ch34x", "ch340", "ch341"],
+];
+const DRIVER_SYNONYMS = Object.fromEntries(
+  DRIVER_WORDS.flatMap(([driver, ...words]) => words.map((word) => [word, driver as SerialDriver])),
+);
+
+export const PORT_OPTIONS: Options = {
+  baud: { value: "N", short: "b", help: `Bits per second (${DEFAULT_BAUD_RATE})` },
+  "data-bits": { value: "N", help: "5 to 8, or 16 (8)" },
+  parity: { value: "KIND", help: `${PARITIES.join(", ")}, or the first letter (none)` },
+  "stop-bits": { value: "N", help: "1, 1.5 or 2 (1)" },
+  "flow-control": { value: "KIND", help: "none, or hardware for RTS and CTS (none)" },
+  dtr: { value: "on|off", help: "DTR at the start (on)" },
+  rts: { value: "on|off", help: "RTS at the start (on)" },
+  index: { value: "N", help: "Which of the device's ports, counted from 0" },
+  driver: { value: "NAME", help: `For an adapter with ids of its own: ${DRIVER_NAMES.join(", ")}` },
+};
+
+/** All that can be changed on an open port. */
+export interface PortSettings extends Required<LineCoding>, Lines {
+  readonly flowControl: FlowControl;
+  readonly break: boolean;
+}
+
+export function settingsOf(call: Call): PortSettings {
+  const isOn = (name: string, text: string): boolean => parseChoice(name, text, ["on", "off"], LEVELS) === "on";
+  return {
+    baudRate: call.get("baud", parseBaudRate) ?? DEFAULT_BAUD_RATE,
+    dataBits: call.get("data-bits", (name, text) => parseChoice(name, text, DATA_BITS)) ?? 8,
+    parity: call.get("parity", (name, text) => parseChoice(name, text, PARITIES, PARITY_LETTERS)) ?? "none",
+    stopBits: call.get("stop-bits", (name, text) => parseChoice(name, text, STOP_BITS, { "1,5": 1.5 })) ?? 1,
+    flowControl: call.get("flow-control", (name, text) => parseChoice(name, text, FLOW_CONTROLS, FLOW_WORDS)) ?? "none",
+    dataTerminalReady: call.get("dtr", isOn) ?? true,
+    requestToSend: call.get("rts", isOn) ?? true,
+    break: false,
+  };
+}
+
+/** Which port, and of what kind. */
+export function portChoiceOf(call: Call): { port: number | undefined; driver: SerialDriver | undefined } {
+  return {
+    port: call.get("index", (name, text) => parseNumber(name, text, 0, 0xff)),
+    driver: call.get("driver", (name, text) => parseChoice(name, text, DRIVER_NAMES, DRIVER_SYNONYMS)),
+  };
+}
+
+export function parseBaudRate(name: string, text: string): number {
+  return parseNumber(name, text.replace(/ ?(baud|bd|bps)\s*$/i, ""), 1, 0xffff_ffff);
+}
+
+/** `115200 baud, 8N1`. */
+export function codingText({ baudRate, dataBits, parity, stopBits }: Required<LineCoding>): string {
+  return `${baudRate} baud, ${dataBits}${parity[0].toUpperCase()}${stopBits}`;
+}

@@ -1,0 +1,66 @@
+// The files of data that a command line names. `name` is the option or operand, for messages.
+import { closeSync, openSync, promises, statSync, write } from "node:fs";
+import { resolve } from "node:path";
+import { promisify } from "node:util";
+import { writeAll } from "../../transport/transport.ts";
+import { fileError } from "./file_error.ts";
+
+/** A file that can be read at any place, and again. */
+export interface InputFile extends AsyncDisposable {
+  readonly size: number;
+  /** Shorter than `length` only at the end of the file. */
+  read(position: number, length: number): Promise<Uint8Array>;
+}
+
+/** Refuses what has no size, such as a pipe. */
+export async function openFile(name: string, path: string): Promise<InputFile> {
+  const failed = (error: unknown): Promise<never> => Promise.reject(fileError("read", name, path, error));
+  const status = await promises.stat(path).catch(failed);
+  if (!status.isFile()) return failed(status.isDirectory() ? "it is a folder." : "it is not a regular file.");
+  const file = await promises.open(path).catch(failed);
+  return {
+    size: status.size,
+    async read(position, length) {
+      const bytes = new Uint8Array(length);
+      for (let at = 0; at < length;) {
+        const { bytesRead } = await file.read(bytes, at, length - at, position + at).catch(failed);
+        if (bytesRead === 0) return bytes.subarray(0, at);
+        at += bytesRead;
+      }
+      return bytes;
+    },
+    [Symbol.asyncDispose]: () => file.close(),
+  };
+}
+
+/** By name, and if both exist also through links. */
+export function isSameFile(one: string, other: string): boolean {
+  try {
+    if (resolve(one) === resolve(other)) return true;
+    const [a, b] = [statSync(one), statSync(other)];
+    return a.ino > 0 && a.ino === b.ino && a.dev === b.dev;
+  } catch {
+    return false;
+  }
+}
+
+/** Creates or empties the file at once, so that a bad path shows before any other work is done. */
+export function createFile(name: string, path: string): WritableStream<Uint8Array> {
+  let fd: number;
+  try {
+    fd = openSync(path, "w");
+  } catch (error) {
+    throw fileError("write", name, path, error);
+  }
+  const file = { write: async (data: Uint8Array) => (await promisify(write)(fd, data)).bytesWritten };
+  const close = (): void => closeSync(fd);
+  return new WritableStream({
+    write: (chunk) =>
+      writeAll(file, chunk).catch((error) => {
+        close();
+        throw fileError("write", name, path, error);
+      }),
+    close,
+    abort: close,
+  });
+}
