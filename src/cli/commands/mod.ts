@@ -1,7 +1,7 @@
 import type { Command } from "../command.ts";
 
 /** What the general help says of a command, and the way to the rest. */
-export interface Entry {
+export interface CommandEntry {
   readonly name: string;
   readonly summary: string;
   /** Follows the command's name. */
@@ -13,7 +13,7 @@ export interface Entry {
  * In the order of the help. Each is loaded when it is needed, so that none slows the start of another. Commands that
  * share an option's name must agree on whether it takes a value.
  */
-export const COMMANDS: readonly Entry[] = [
+export const COMMANDS: readonly CommandEntry[] = [
   {
     name: "list",
     summary: "List the devices that a server exports",

@@ -15,7 +15,7 @@ import { parseDuration } from "../values/values.ts";
 
 const DEFAULT_INTERVAL = 1000;
 
-type Change = "present" | "added" | "removed" | "busy" | "free";
+type DeviceEvent = "present" | "added" | "removed" | "busy" | "free";
 
 export const watch: Command = {
   operands: ["SERVER"],
@@ -45,7 +45,7 @@ class Watcher {
   readonly #limits: { signal: AbortSignal; timeout: number | undefined };
   readonly #ids = UsbIds.ofSystem();
   /** By bus id. */
-  readonly #known = new Map<string, { device: ExportedDevice; last: Change }>();
+  readonly #known = new Map<string, { device: ExportedDevice; last: DeviceEvent }>();
   #serverIsDown = false;
 
   constructor(call: Call) {
@@ -99,7 +99,7 @@ class Watcher {
     }
   }
 
-  #report(event: Change, device: ExportedDevice): Promise<void> {
+  #report(event: DeviceEvent, device: ExportedDevice): Promise<void> {
     if (event === "removed") this.#known.delete(device.busId);
     else this.#known.set(device.busId, { device, last: event });
     const [time, shown] = [new Date(), named(device, this.#ids)];

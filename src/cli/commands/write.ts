@@ -38,30 +38,30 @@ bytes, so that how a pipe cuts it up makes no short packets. The device may leav
     return withDevice(call, async (device) => {
       const endpoint = await activate(device, address);
       using progress = new Progress("Wrote", { quiet: call.has("quiet"), live: !inputIsTerminal() || !!typed });
-      using sender = new Sender(device, address, progress);
-      const stopped = AbortSignal.any([call.signal, sender.failed]);
+      using writer = new EndpointWriter(device, address, progress);
+      const stopped = AbortSignal.any([call.signal, writer.failed]);
       const settle = (): Promise<void> =>
-        within(call, sender.settleOldest(), timeout, `${endpointName(address)} took no more data`);
+        within(call, writer.settleOldest(), timeout, `${endpointName(address)} took no more data`);
 
       let total = 0;
       const [size, depth] = [sizeFor(endpoint), new StreamDepth(device, givenDepth)];
       for (let data; (data = typed?.subarray(total, total + size) ?? await readInput(size, stopped)).length > 0;) {
-        sender.send(data);
+        writer.send(data);
         total += data.length;
-        while (!depth.allows(sender.unsettled + 1, (sender.unsettled + 1) * size)) {
+        while (!depth.allows(writer.unsettled + 1, (writer.unsettled + 1) * size)) {
           await settle();
           depth.count(true);
         }
       }
       const needsEmptyPacket = call.has("zero-packet") ? total % endpoint.maxPacketSize === 0 : typed?.length === 0;
-      if (needsEmptyPacket) sender.send(NO_BYTES);
-      while (sender.unsettled > 0) await settle();
+      if (needsEmptyPacket) writer.send(NO_BYTES);
+      while (writer.unsettled > 0) await settle();
     });
   },
 };
 
 /** Writes with several transfers in flight. A bootloader leaves as soon as it has its image, which is no failure. */
-class Sender implements Disposable {
+class EndpointWriter implements Disposable {
   readonly #device: Device;
   readonly #address: number;
   readonly #progress: Progress;

@@ -1,6 +1,6 @@
 import { invalid, quoted } from "../../support/checks.ts";
 import type { Command, Options } from "../command.ts";
-import { COMMANDS, type Entry } from "../commands/mod.ts";
+import { type CommandEntry, COMMANDS } from "../commands/mod.ts";
 import { commandHelp, generalHelp, usage, VERSION_LINE } from "./help.ts";
 import { Output } from "../io/output.ts";
 import { suggestion } from "./suggestion.ts";
@@ -83,7 +83,7 @@ function printing(lines: string[]): Task {
   return (signal) => new Output(signal).lines(lines);
 }
 
-function findCommand(word: string): Entry {
+function findCommand(word: string): CommandEntry {
   const name = word.toLowerCase();
   const entry = COMMANDS.find((candidate) => candidate.name === name);
   if (entry) return entry;

@@ -1,6 +1,6 @@
 import manifest from "../../../deno.json" with { type: "json" };
 import type { Command } from "../command.ts";
-import type { Entry } from "../commands/mod.ts";
+import type { CommandEntry } from "../commands/mod.ts";
 import { EXIT_CODES_HELP } from "../io/exit.ts";
 import { aligned } from "../io/output.ts";
 
@@ -14,7 +14,7 @@ export function usage(name: string, { operands }: Command): string {
   return ["usbip-client", name, ...operands, "[options]"].join(" ");
 }
 
-export function generalHelp(commands: readonly Entry[]): string[] {
+export function generalHelp(commands: readonly CommandEntry[]): string[] {
   return paragraphs(
     "Drives USB devices on a USB/IP server, with no kernel module or root.",
     "Usage: usbip-client COMMAND [options]",
@@ -26,7 +26,7 @@ export function generalHelp(commands: readonly Entry[]): string[] {
   );
 }
 
-export function commandHelp({ name, summary }: Entry, command: Command): string[] {
+export function commandHelp({ name, summary }: CommandEntry, command: Command): string[] {
   const options = Object.entries(command.options).map((
     [name, { short, value, help }],
   ) => [`${short ? `-${short},` : "   "} --${name} ${value ?? ""}`, help]);

@@ -4,7 +4,7 @@ import { hex, hexBytes } from "../../../support/text.ts";
 import { CdcClass, CS_INTERFACE } from "../../../usb/cdc.ts";
 import type { AlternateDescriptor } from "../../../usb/descriptors.ts";
 import { HID_CLASS, HidDescriptorType } from "../../../usb/hid.ts";
-import { bcd, branch, byte, field, stringField, unparsed } from "./layout.ts";
+import { bcd, branch, byte, field, stringField, unparsed } from "./lsusb_lines.ts";
 
 /** A field's name, whose prefix says how it is shown; its size; and the names of its values, or of its bits. */
 type Field = [name: string, size: number, meanings?: readonly string[]];

@@ -13,8 +13,8 @@ import { HID_CLASS } from "../../../usb/hid.ts";
 import { counted } from "../../io/format.ts";
 import type { UsbIds } from "../../listing/usb_ids.ts";
 import { classDescriptor } from "./class_descriptors.ts";
-import { bcd, branch, byte, field, stringField, unparsed } from "./layout.ts";
-import type { Reports } from "./read_reports.ts";
+import { bcd, branch, byte, field, stringField, unparsed } from "./lsusb_lines.ts";
+import type { Reports } from "./read_report_descriptors.ts";
 import { reportItems } from "./report_items.ts";
 
 export class DescriptorTree {

@@ -5,7 +5,7 @@ import { DEVICE_OPTIONS, timeoutOf, withDevice } from "../../target/connect.ts";
 import { named } from "../../listing/device_table.ts";
 import { classStringIndexes } from "./class_descriptors.ts";
 import { DescriptorTree } from "./descriptor_tree.ts";
-import { readReports } from "./read_reports.ts";
+import { readReports } from "./read_report_descriptors.ts";
 import { UsbIds } from "../../listing/usb_ids.ts";
 
 export const inspect: Command = {

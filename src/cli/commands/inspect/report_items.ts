@@ -55,7 +55,7 @@ const USAGES: Record<number, Record<number, string>> = {
 };
 
 /** The global items that the meaning of others depends on. */
-interface Globals {
+interface ItemContext {
   page: number;
   /** A maximum is signed only if its minimum is negative. */
   logicalIsSigned: boolean;
@@ -63,8 +63,8 @@ interface Globals {
 }
 
 export function reportItems(descriptor: Uint8Array): string[] {
-  let globals: Globals = { page: 0, logicalIsSigned: false, physicalIsSigned: false };
-  const pushed: Globals[] = [];
+  let globals: ItemContext = { page: 0, logicalIsSigned: false, physicalIsSigned: false };
+  const pushed: ItemContext[] = [];
   let depth = 0;
   return Array.from(itemsOf(descriptor), (item) => {
     const { name, value, signed } = item;
@@ -80,7 +80,7 @@ export function reportItems(descriptor: Uint8Array): string[] {
   });
 }
 
-function dataText({ name, value, signed, bytes }: Item, globals: Globals): string | number | undefined {
+function dataText({ name, value, signed, bytes }: Item, globals: ItemContext): string | number | undefined {
   switch (name) {
     case "Input":
     case "Output":

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { attach, listDevices } from "../../mod.ts";
+import { attach, listDevices } from "../../../mod.ts";
 import {
   hidDevice,
   loopbackDevice,
@@ -8,12 +8,12 @@ import {
   serve,
   sourceSinkDevice,
   type VirtualDevice,
-} from "../../src/testing/mod.ts";
-import { noise, pattern, take, text } from "../support/data.ts";
-import { cli, cliCommand, running, scratchFolder, start, succeed } from "../support/processes.ts";
-import { listening, Peer } from "../support/scripted_server.ts";
-import { fixture, tlsProxy } from "../support/tls_proxy.ts";
-import { until } from "../support/waiting.ts";
+} from "../../../src/testing/mod.ts";
+import { noise, pattern, take, text } from "../../support/data.ts";
+import { cli, cliCommand, running, scratchFolder, start, succeed } from "../../support/processes.ts";
+import { listening, Peer } from "../../support/scripted_server.ts";
+import { fixture, tlsProxy } from "../../support/tls_proxy.ts";
+import { until } from "../../support/waiting.ts";
 
 function sink(written: Uint8Array[]): VirtualDevice {
   const endpoints = [{ address: 0x02, type: "bulk" as const, write: (data: Uint8Array) => written.push(data) }];

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { decodeText } from "../../src/cli/io/read_text.ts";
-import { UsbIds } from "../../src/cli/listing/usb_ids.ts";
+import { decodeText } from "../../../src/cli/io/read_text.ts";
+import { UsbIds } from "../../../src/cli/listing/usb_ids.ts";
 
 const IDS = "# List\n0aec  Müller Geräte\n\t3050  Lecteur à cartes\n";
 

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { hidDevice, loopbackDevice, serve } from "../../src/testing/mod.ts";
-import { NUMBERED } from "../drivers/hid/fixture.ts";
-import { cli, running } from "../support/processes.ts";
+import { hidDevice, loopbackDevice, serve } from "../../../src/testing/mod.ts";
+import { NUMBERED } from "../../drivers/hid/fixture.ts";
+import { cli, running } from "../../support/processes.ts";
 
 Deno.test("hid sends a report, and prints reports as they come until Ctrl-C", async () => {
   await using server = serve([hidDevice({ respond: (report) => [report, report.toReversed()] })]);

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import { classDescriptor } from "../../src/cli/commands/inspect/class_descriptors.ts";
-import { reportItems } from "../../src/cli/commands/inspect/report_items.ts";
-import { hidDevice, serialDevice, serve, Stall, type VirtualDevice } from "../../src/testing/mod.ts";
-import { cli } from "../support/processes.ts";
-import { runs } from "../support/property.ts";
-import { countRoundTrips } from "../support/round_trips.ts";
-import { fc } from "../support/third_party.ts";
+import { classDescriptor } from "../../../src/cli/commands/inspect/class_descriptors.ts";
+import { reportItems } from "../../../src/cli/commands/inspect/report_items.ts";
+import { hidDevice, serialDevice, serve, Stall, type VirtualDevice } from "../../../src/testing/mod.ts";
+import { cli } from "../../support/processes.ts";
+import { runs } from "../../support/property.ts";
+import { countRoundTrips } from "../../support/round_trips.ts";
+import { fc } from "../../support/third_party.ts";
 
 const squeezed = (lines: string[]) => lines.map((line) => line.trim().replace(/ +/g, " "));
 

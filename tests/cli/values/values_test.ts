@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { idsMeantBy, parseDevice } from "../../src/cli/values/parse_device.ts";
+import { idsMeantBy, parseDevice } from "../../../src/cli/values/parse_device.ts";
 import {
   parseBytes,
   parseDuration,
@@ -7,7 +7,7 @@ import {
   parseNumber,
   parseSetup,
   parseSize,
-} from "../../src/cli/values/values.ts";
+} from "../../../src/cli/values/values.ts";
 
 function accepts(parse: (text: string) => unknown, expected: unknown, ...texts: string[]) {
   for (const text of texts) assert.deepEqual(parse(text), expected, text);

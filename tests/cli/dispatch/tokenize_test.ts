@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { parseArgs } from "node:util";
-import { tokenize } from "../../src/cli/dispatch/tokenize.ts";
-import { runs } from "../support/property.ts";
-import { fc } from "../support/third_party.ts";
+import { tokenize } from "../../../src/cli/dispatch/tokenize.ts";
+import { runs } from "../../support/property.ts";
+import { fc } from "../../support/third_party.ts";
 
 Deno.test("options and operands are told apart as node:util does it", () => {
   const known = { bytes: { help: "", value: "N", short: "n" }, quiet: { help: "", short: "q" } };

@@ -1,11 +1,11 @@
 import assert from "node:assert/strict";
-import manifest from "../../deno.json" with { type: "json" };
-import { attach } from "../../mod.ts";
-import { COMMANDS } from "../../src/cli/commands/mod.ts";
-import { ftdiDevice, loopbackDevice, serve, Stall } from "../../src/testing/mod.ts";
-import { cli, CLI_IS_DENO } from "../support/processes.ts";
-import { replying } from "../support/scripted_server.ts";
-import { freePorts } from "../support/waiting.ts";
+import manifest from "../../../deno.json" with { type: "json" };
+import { attach } from "../../../mod.ts";
+import { COMMANDS } from "../../../src/cli/commands/mod.ts";
+import { ftdiDevice, loopbackDevice, serve, Stall } from "../../../src/testing/mod.ts";
+import { cli, CLI_IS_DENO } from "../../support/processes.ts";
+import { replying } from "../../support/scripted_server.ts";
+import { freePorts } from "../../support/waiting.ts";
 
 async function fails(line: string, code: number, message: RegExp, flags?: string[]) {
   const result = await cli(line, { flags });

@@ -1,12 +1,12 @@
 // The delay makes the link the limit. What is checked is a count, and not a time.
 import assert from "node:assert/strict";
-import { delayProxy } from "../../bench/delay_proxy.ts";
-import { listDevices } from "../../mod.ts";
-import { serve, sourceSinkDevice } from "../../src/testing/mod.ts";
-import { pattern } from "../support/data.ts";
-import { cli } from "../support/processes.ts";
-import { countRoundTrips } from "../support/round_trips.ts";
-import { until } from "../support/waiting.ts";
+import { delayProxy } from "../../../bench/delay_proxy.ts";
+import { listDevices } from "../../../mod.ts";
+import { serve, sourceSinkDevice } from "../../../src/testing/mod.ts";
+import { pattern } from "../../support/data.ts";
+import { cli } from "../../support/processes.ts";
+import { countRoundTrips } from "../../support/round_trips.ts";
+import { until } from "../../support/waiting.ts";
 
 const TRANSFERS = 256;
 
