@@ -1,5 +1,5 @@
 import type { Transfer, TransferObserver } from "../connection/transfer.ts";
-import { concat } from "../support/bytes.ts";
+import { BatchWriter } from "../support/batch_writer.ts";
 import { invalid, quoted } from "../support/checks.ts";
 import { type ErrorCode, messageOf, UsbipError } from "../support/errors.ts";
 import { startTimer } from "../support/timers.ts";
@@ -17,12 +17,10 @@ const CLOSE_TIME = 5000;
  */
 export class Capture {
   readonly #writer: WritableStreamDefaultWriter<Uint8Array>;
+  readonly #output: BatchWriter;
   readonly #onError: (error: UsbipError) => void;
   readonly #ids = new WeakMap<Transfer, number>();
   #lastId = 0;
-  readonly #waiting: Uint8Array[] = [];
-  #backlog = 0;
-  #flushing: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
   #failed = false;
 
@@ -31,6 +29,7 @@ export class Capture {
       throw invalid(`capture must be a WritableStream that is not locked, not ${quoted(sink)}.`);
     }
     this.#writer = sink.getWriter();
+    this.#output = new BatchWriter((batch) => this.#writer.write(batch), { onError: this.#onSinkError });
     this.#onError = onError;
     this.#append(encodeFileHeader());
   }
@@ -62,30 +61,14 @@ export class Capture {
       this.#fail("timeout", `its sink had not taken the rest ${CLOSE_TIME} ms after the device closed.`);
       resolve();
     });
-    Promise.resolve(this.#flushing).then(() => this.#writer.close()).catch(this.#onSinkError).then(resolve);
+    this.#output.flushed().then(() => this.#writer.close()).catch(this.#onSinkError).then(resolve);
     await promise;
     clearTimeout(timer);
   }
 
   #append(record: Uint8Array): void {
-    if (this.#backlog + record.length > MAX_BACKLOG) {
-      return this.#fail("timeout", `its sink fell ${MAX_BACKLOG >> 20} MiB behind. Later transfers are missing.`);
-    }
-    this.#backlog += record.length;
-    this.#waiting.push(record);
-    this.#flushing ??= this.#flush();
-  }
-
-  async #flush(): Promise<void> {
-    // Gathers the records of one batch of replies into one write.
-    await undefined;
-    while (this.#waiting.length > 0) {
-      const chunk = concat(this.#waiting.splice(0));
-      const size = chunk.length;
-      await this.#writer.write(chunk).catch(this.#onSinkError);
-      this.#backlog -= size;
-    }
-    this.#flushing = undefined;
+    if (this.#output.backlog + record.length <= MAX_BACKLOG) this.#output.add(record);
+    else this.#fail("timeout", `its sink fell ${MAX_BACKLOG >> 20} MiB behind. Later transfers are missing.`);
   }
 
   readonly #onSinkError = (cause: unknown): void => {
@@ -96,7 +79,7 @@ export class Capture {
     if (this.#failed) return;
     this.#failed = true;
     const error = new UsbipError(code, `The capture is incomplete: ${reason}`, { cause });
-    // Apart from the transfer that is being recorded, which must not meet the user's code or its exceptions.
+    // We are in the middle of a transfer, so the user's handler runs later. An exception of its own then harms nothing.
     queueMicrotask(() => this.#onError(error));
   }
 }

@@ -1,9 +1,12 @@
+import type { BatchWriter } from "../support/batch_writer.ts";
 import { afterMicrotasks } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import { encodeSubmitReply, encodeUnlinkReply, type Outcome } from "./messages.ts";
 import type { Port } from "./port.ts";
 import { failed, runUrb, type Submitted } from "./run_urb.ts";
-import type { Sender } from "./sender.ts";
+
+/** A device is held back while more than this waits for a client that does not read. */
+const MAX_BACKLOG = 1 << 20;
 
 interface Job {
   readonly urb: Submitted;
@@ -16,16 +19,16 @@ interface Job {
 /** The URBs of one endpoint. They run one at a time, in order, as on a bus. */
 export class EndpointQueue {
   readonly #port: Port;
-  readonly #sender: Sender;
+  readonly #replies: BatchWriter;
   /** By sequence number, oldest first. */
   readonly #jobs = new Map<number, Job>();
   #active: { job: Job; abandon(): void } | undefined;
   #controller = new AbortController();
   #working: Promise<void> | undefined;
 
-  constructor(port: Port, sender: Sender) {
+  constructor(port: Port, replies: BatchWriter) {
     this.#port = port;
-    this.#sender = sender;
+    this.#replies = replies;
   }
 
   add(urb: Submitted): void {
@@ -68,7 +71,7 @@ export class EndpointQueue {
       });
       this.#active = undefined;
       this.#answer(job, outcome ?? undefined);
-      await this.#sender.ready();
+      if (this.#replies.backlog > MAX_BACKLOG) await this.#replies.flushed();
     }
     this.#working = undefined;
   }
@@ -76,7 +79,7 @@ export class EndpointQueue {
   #answer({ urb, unlink, errno }: Job, outcome?: Outcome): void {
     const { seqnum } = urb.header;
     this.#jobs.delete(seqnum);
-    if (outcome || unlink === undefined) this.#sender.send(encodeSubmitReply(seqnum, outcome ?? failed(urb, errno!)));
-    if (unlink !== undefined) this.#sender.send(encodeUnlinkReply(unlink, outcome ? 0 : errno!));
+    if (outcome || unlink === undefined) this.#replies.add(encodeSubmitReply(seqnum, outcome ?? failed(urb, errno!)));
+    if (unlink !== undefined) this.#replies.add(encodeUnlinkReply(unlink, outcome ? 0 : errno!));
   }
 }

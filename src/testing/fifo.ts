@@ -1,5 +1,5 @@
+import { Condition } from "../support/condition.ts";
 import { Queue } from "../support/queue.ts";
-import { abortable } from "../support/timers.ts";
 
 /**
  * A bounded buffer between a virtual device's handlers. It keeps the boundaries of what is put in, and a cancelled
@@ -19,25 +19,36 @@ import { abortable } from "../support/timers.ts";
 export class Fifo {
   readonly #capacity: number;
   readonly #messages = new Queue<{ rest: Uint8Array }>();
-  /** An empty message counts as one byte, so that those are bounded too. */
+  readonly #changed = new Condition();
+  /** Each message counts as one byte more than it holds, so that empty ones are bounded too. */
   #size = 0;
-  #changed: PromiseWithResolvers<void> | undefined;
 
   /** `put` waits while `capacity` bytes are held: 64 KiB by default. */
   constructor(capacity: number = 64 << 10) {
     this.#capacity = capacity;
   }
 
-  /** Adds a message, once there is room. */
+  /**
+   * Adds a message, once there is room.
+   *
+   * @throws The reason of `signal`, if it aborts while the call waits.
+   */
   async put(data: Uint8Array, signal?: AbortSignal): Promise<void> {
-    while (this.#size >= this.#capacity) await this.#nextChange(signal);
+    const hasRoom = (): boolean => this.#size < this.#capacity;
+    // Another caller that was woken too may use up the room first.
+    while (!hasRoom()) await this.#changed.until(hasRoom, { signal });
     this.#messages.push({ rest: data });
     this.#resize(data.length + 1);
   }
 
-  /** Takes up to `length` bytes of the oldest message, once there is one. */
+  /**
+   * Takes up to `length` bytes of the oldest message, once there is one.
+   *
+   * @throws The reason of `signal`, if it aborts while the call waits.
+   */
   async take(length: number, signal?: AbortSignal): Promise<Uint8Array> {
-    while (this.#messages.size === 0) await this.#nextChange(signal);
+    const hasMessage = (): boolean => this.#messages.size > 0;
+    while (!hasMessage()) await this.#changed.until(hasMessage, { signal });
     const message = this.#messages.peek()!;
     const taken = message.rest.subarray(0, length);
     message.rest = message.rest.subarray(length);
@@ -52,13 +63,8 @@ export class Fifo {
     this.#resize(-this.#size);
   }
 
-  #nextChange(signal?: AbortSignal): Promise<void> {
-    return abortable((this.#changed ??= Promise.withResolvers()).promise, signal);
-  }
-
   #resize(difference: number): void {
     this.#size += difference;
-    this.#changed?.resolve();
-    this.#changed = undefined;
+    this.#changed.wake();
   }
 }

@@ -1,6 +1,7 @@
+import { BatchWriter } from "../support/batch_writer.ts";
 import { NO_BYTES } from "../support/bytes.ts";
 import { startTimer } from "../support/timers.ts";
-import { closeQuietly, readFromChunks, readUpTo, type Transport } from "../transport/transport.ts";
+import { closeQuietly, readFromChunks, readUpTo, type Transport, writeAll } from "../transport/transport.ts";
 import { IN, isRequest, PORT_RESET, Recipient, type Setup, StandardRequest } from "../usb/setup.ts";
 import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
@@ -9,7 +10,6 @@ import { checkSubmit, packetsFit } from "./check_submit.ts";
 import { EndpointQueue } from "./endpoint_queue.ts";
 import { type CommandHeader, decodeCommand, decodePackets, encodeSubmitReply, encodeUnlinkReply } from "./messages.ts";
 import type { Port } from "./port.ts";
-import { Sender } from "./sender.ts";
 import type { VirtualEndpoint } from "./virtual_device.ts";
 
 const READ_SIZE = 64 << 10;
@@ -23,7 +23,7 @@ export class Session {
   readonly #port: Port;
   readonly #transport: Transport;
   readonly #input: Pick<Transport, "read">;
-  readonly #sender: Sender;
+  readonly #replies: BatchWriter;
   /** By endpoint address. */
   readonly #queues = new Map<number, EndpointQueue>();
   #unplugged = false;
@@ -38,8 +38,8 @@ export class Session {
     this.#port = port;
     this.#transport = transport;
     this.#input = { read: readFromChunks(nextChunk) };
-    this.#sender = new Sender(transport);
-    this.#sender.send(greeting);
+    this.#replies = new BatchWriter((batch) => writeAll(transport, batch));
+    this.#replies.add(greeting);
     this.ended = this.#run();
   }
 
@@ -48,7 +48,7 @@ export class Session {
     this.#unplugged = true;
     const timer = startTimer(FAREWELL_TIME, () => closeQuietly(this.#transport));
     await this.#flush([...this.#queues.keys()], Errno.noAnswer);
-    await this.#sender.flushed();
+    await this.#replies.flushed();
     clearTimeout(timer);
     closeQuietly(this.#transport);
     await this.ended;
@@ -64,7 +64,7 @@ export class Session {
     }
     closeQuietly(this.#transport);
     await this.#flush([...this.#queues.keys()], Errno.shutdown);
-    await this.#sender.flushed();
+    await this.#replies.flushed();
     this.#port.reset();
   }
 
@@ -75,7 +75,7 @@ export class Session {
 
   #unlink({ seqnum, flags: target }: CommandHeader): void {
     const found = this.#queues.values().some((queue) => queue.unlink(target, seqnum));
-    if (!found) this.#sender.send(encodeUnlinkReply(seqnum, 0));
+    if (!found) this.#replies.add(encodeUnlinkReply(seqnum, 0));
   }
 
   /** Returns whether the connection goes on. */
@@ -96,7 +96,7 @@ export class Session {
 
     if (this.#unplugged) return true;
     if (!endpoint && await this.#intercept(header.setup)) {
-      this.#sender.send(encodeSubmitReply(header.seqnum, { errno: 0, actualLength: 0 }));
+      this.#replies.add(encodeSubmitReply(header.seqnum, { errno: 0, actualLength: 0 }));
     } else {
       this.#queueFor(endpoint?.address ?? 0).add({ header, endpoint, data, packets });
     }
@@ -123,7 +123,7 @@ export class Session {
   }
 
   #queueFor(address: number): EndpointQueue {
-    if (!this.#queues.has(address)) this.#queues.set(address, new EndpointQueue(this.#port, this.#sender));
+    if (!this.#queues.has(address)) this.#queues.set(address, new EndpointQueue(this.#port, this.#replies));
     return this.#queues.get(address)!;
   }
 
