@@ -3,8 +3,10 @@ import type { Output } from "./io/output.ts";
 /** An option of the command line. One with no `value` is a flag. */
 export interface Option {
   readonly help: string;
-  /** The placeholder for its value in the help. */
+  /** The placeholder for its value in the help. A shell completes `FILE` with paths, and `on|off` with either word. */
   readonly value?: string;
+  /** The values that a shell offers for it. */
+  readonly choices?: readonly (string | number)[];
   readonly short?: string;
 }
 
