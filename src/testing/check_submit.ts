@@ -1,7 +1,7 @@
 // What Linux's usbip-host does with a bad CMD_SUBMIT. It never says so in a reply.
 import { MAX_ISO_PACKETS, MAX_TRANSFER_SIZE } from "../support/limits.ts";
 import { isSuperSpeed, type Speed } from "../usb/descriptors.ts";
-import { packetSizeOf } from "./describe.ts";
+import { packetSizeOf } from "./encode_descriptors.ts";
 import type { CommandHeader, PacketRequest } from "./messages.ts";
 import type { VirtualEndpoint } from "./virtual_device.ts";
 
@@ -10,10 +10,10 @@ import type { VirtualEndpoint } from "./virtual_device.ts";
  * - `drop`: the connection closes.
  * - `disable`: it closes, and imports are refused until a replug.
  */
-export type Verdict = "accept" | "ignore" | "drop" | "disable";
+export type SubmitVerdict = "accept" | "ignore" | "drop" | "disable";
 
 /** `endpoint` is the enabled endpoint that the header names, if there is one other than 0. */
-export function checkSubmit(header: CommandHeader, endpoint: VirtualEndpoint | undefined, speed: Speed): Verdict {
+export function checkSubmit(header: CommandHeader, endpoint: VirtualEndpoint | undefined, speed: Speed): SubmitVerdict {
   if (header.endpoint !== 0 && !endpoint) return "ignore";
   if (endpoint?.type === "isochronous" && (header.packetCount < 0 || header.packetCount > MAX_ISO_PACKETS)) {
     return "ignore";
@@ -27,7 +27,7 @@ export function checkSubmit(header: CommandHeader, endpoint: VirtualEndpoint | u
   return header.interval > 0 && header.interval <= longest ? "accept" : "drop";
 }
 
-/** A packet beyond the buffer, which Linux does not check, is dropped here too. */
+/** Whether an isochronous table is valid. Linux does not check that the packets lie within the buffer, but we do. */
 export function packetsFit(packets: PacketRequest[], total: number, endpoint: VirtualEndpoint, speed: Speed): boolean {
   const capacity = packetSizeOf(endpoint, speed);
   return packets.length > 0 &&

@@ -27,7 +27,7 @@ export interface PacketRequest {
 }
 
 /** What a RET_SUBMIT says. */
-export interface Outcome {
+export interface SubmitReply {
   readonly errno: number;
   readonly actualLength: number;
   readonly data?: Uint8Array;
@@ -64,7 +64,10 @@ export function decodePackets(table: Uint8Array): PacketRequest[] {
   });
 }
 
-export function encodeSubmitReply(seqnum: number, { errno, actualLength, data, packets = [] }: Outcome): Uint8Array {
+export function encodeSubmitReply(
+  seqnum: number,
+  { errno, actualLength, data, packets = [] }: SubmitReply,
+): Uint8Array {
   const errors = packets.filter((packet) => packet.errno !== 0).length;
   const header = words(
     [Command.submitReply, seqnum, 0, 0, 0, errno, actualLength, 0, packets.length, errors],

@@ -2,6 +2,7 @@ import { checkSelector } from "../attach/selector.ts";
 import { concat, viewOf } from "../support/bytes.ts";
 import { checkInteger, invalid, quoted } from "../support/checks.ts";
 import { listed } from "../support/text.ts";
+import { listen, type SocketAddress, type TcpListener } from "../transport/listen.ts";
 import { serverName } from "../transport/server.ts";
 import { closeQuietly, readUpTo, type Transport, writeAll } from "../transport/transport.ts";
 import {
@@ -14,11 +15,10 @@ import {
   RECORD_SIZE,
   VERSION,
 } from "../wire/operations.ts";
-import { encodeRecord } from "./describe.ts";
-import { listen, type Listener, type SocketAddress } from "../transport/listen.ts";
+import { encodeRecord } from "./encode_descriptors.ts";
 import { misplacedHandlers } from "./misplaced_handlers.ts";
-import { Port } from "./port.ts";
-import { Session } from "./session.ts";
+import { PluggedDevice } from "./plugged_device.ts";
+import { UrbServer } from "./urb_server.ts";
 import type { VirtualDevice } from "./virtual_device.ts";
 
 /** Options of {@linkcode serve}. */
@@ -42,9 +42,17 @@ export interface VirtualServer extends AsyncDisposable {
   readonly hostname: string;
   /** The port that it listens on. */
   readonly port: number;
-  /** Exports one more device, unconfigured, and returns its bus id. */
+  /**
+   * Exports one more device, unconfigured, and returns its bus id.
+   *
+   * @throws {UsbipError} `"invalid"` if its bus id is taken, or one of its fields is out of range.
+   */
   plug(device: VirtualDevice): string;
-  /** Removes a device as Linux does: its client's pending URBs fail with errno -71, and the connection closes. */
+  /**
+   * Removes a device as Linux does: its client's pending URBs fail with errno -71, and the connection closes.
+   *
+   * @throws {UsbipError} `"invalid"` if no device has that bus id.
+   */
   unplug(busId: string): Promise<void>;
   /** Stops listening and closes every connection. */
   close(): Promise<void>;
@@ -55,6 +63,9 @@ export interface VirtualServer extends AsyncDisposable {
  *
  * It is as strict as Linux: a device is unconfigured at first, busy and unlisted while imported, and a request that
  * Linux would ignore or drop is ignored or dropped.
+ *
+ * @throws {UsbipError} `"invalid"` for a bad device or address, and `"busy"` if the port is in use. Under Node and Bun,
+ * a failure to listen rejects `ready` instead.
  *
  * @example
  * ```ts
@@ -68,27 +79,27 @@ export interface VirtualServer extends AsyncDisposable {
  * ```
  */
 export function serve(devices: Iterable<VirtualDevice>, options: ServeOptions = {}): VirtualServer {
-  return new Server(devices, options);
+  return new EmbeddedServer(devices, options);
 }
 
-class Server implements VirtualServer {
+class EmbeddedServer implements VirtualServer {
   readonly ready: Promise<void>;
   declare readonly address: string;
   declare readonly hostname: string;
   declare readonly port: number;
   /** By bus id. */
-  readonly #ports = new Map<string, Port>();
-  readonly #sessions = new Map<Port, Session>();
+  readonly #devices = new Map<string, PluggedDevice>();
+  readonly #imports = new Map<PluggedDevice, UrbServer>();
   readonly #clients = new Map<Transport, Promise<void>>();
-  readonly #listener: Listener;
-  #plugs = 0;
+  readonly #listener: TcpListener;
+  #plugCount = 0;
 
   constructor(devices: Iterable<VirtualDevice>, { hostname = "127.0.0.1", port = 0 }: ServeOptions) {
     for (const device of devices) this.plug(device);
     checkInteger("The port", port, 0, 0xffff);
     this.#listener = listen({ hostname, port }, (client) => this.#accept(client));
     this.ready = this.#listener.ready;
-    // Its own properties, so that `{ ...server }` copies them.
+    // These are own properties, and not getters of the class, so that `{ ...server }` copies them.
     Object.defineProperties(this, {
       address: { enumerable: true, get: () => serverName(this.#bound) },
       hostname: { enumerable: true, get: () => this.#bound.hostname },
@@ -98,20 +109,20 @@ class Server implements VirtualServer {
 
   plug(device: VirtualDevice): string {
     const busId = checkSelector(device.busId ?? this.#freeBusId());
-    if (this.#ports.has(busId)) throw invalid(`The bus id ${busId} is taken.`);
-    // Linux counts from 2 too, and never gives a replugged device its old number.
-    this.#ports.set(busId, new Port(device, busId, 2 + this.#plugs++ % 0xfffe));
+    if (this.#devices.has(busId)) throw invalid(`The bus id ${busId} is taken.`);
+    // As in Linux, device numbers start at 2, and a device that is plugged in again gets a new one.
+    this.#devices.set(busId, new PluggedDevice(device, busId, 2 + this.#plugCount++ % 0xfffe));
     for (const mistake of misplacedHandlers(device)) console.warn(`Virtual device ${busId}: ${mistake}`);
     return busId;
   }
 
   async unplug(busId: string): Promise<void> {
-    const port = this.#ports.get(busId);
-    if (!port) {
-      throw invalid(`Nothing is plugged in at ${quoted(busId)} (there is ${listed([...this.#ports.keys()])}).`);
+    const plugged = this.#devices.get(busId);
+    if (!plugged) {
+      throw invalid(`Nothing is plugged in at ${quoted(busId)} (there is ${listed([...this.#devices.keys()])}).`);
     }
-    this.#ports.delete(busId);
-    await this.#sessions.get(port)?.unplug();
+    this.#devices.delete(busId);
+    await this.#imports.get(plugged)?.unplug();
   }
 
   async close(): Promise<void> {
@@ -130,48 +141,48 @@ class Server implements VirtualServer {
   }
 
   #freeBusId(): string {
-    for (let number = 1;; number++) if (!this.#ports.has(`1-${number}`)) return `1-${number}`;
+    for (let number = 1;; number++) if (!this.#devices.has(`1-${number}`)) return `1-${number}`;
   }
 
   #accept(client: Transport): void {
     // A client that vanishes during its request is no fault of the server's.
-    const served = this.#answer(client).catch(() => undefined).then((session) => session?.ended).finally(() => {
+    const served = this.#answer(client).catch(() => undefined).then((urbServer) => urbServer?.ended).finally(() => {
       closeQuietly(client);
       this.#clients.delete(client);
     });
     this.#clients.set(client, served);
   }
 
-  /** Closes without a word on anything but a request of this version, as Linux does. */
-  async #answer(client: Transport): Promise<Session | undefined> {
+  /** Answers a client's one request. As Linux does, it hangs up in silence on anything that it does not know. */
+  async #answer(client: Transport): Promise<UrbServer | undefined> {
     const request = await readUpTo(client, OPERATION_SIZE);
     if (request.length < OPERATION_SIZE || viewOf(request).getUint16(0) !== VERSION) return;
     const code = viewOf(request).getUint16(2);
     if (code === Operation.listRequest) await writeAll(client, this.#list());
     if (code !== Operation.importRequest) return;
 
-    const port = this.#ports.get(decodeText(await readUpTo(client, BUS_ID_SIZE)));
-    if (port && !port.disabled && !this.#sessions.has(port)) return this.#startSession(port, client);
-    const status = !port ? ImportStatus.noDevice : port.disabled ? ImportStatus.deviceError : ImportStatus.busy;
+    const plugged = this.#devices.get(decodeText(await readUpTo(client, BUS_ID_SIZE)));
+    if (plugged && !plugged.disabled && !this.#imports.has(plugged)) return this.#startImport(plugged, client);
+    const status = !plugged ? ImportStatus.noDevice : plugged.disabled ? ImportStatus.deviceError : ImportStatus.busy;
     await writeAll(client, encodeOperation(Operation.importReply, status));
   }
 
   #list(): Uint8Array {
-    const free = [...this.#ports.values()].filter((port) => !this.#sessions.has(port));
+    const free = [...this.#devices.values()].filter((plugged) => !this.#imports.has(plugged));
     const header = encodeOperation(Operation.listReply, 0, 4);
     viewOf(header).setUint32(OPERATION_SIZE, free.length);
-    return concat([header, ...free.map((port) => encodeRecord(port.record))]);
+    return concat([header, ...free.map((plugged) => encodeRecord(plugged.record))]);
   }
 
-  #startSession(port: Port, client: Transport): Session {
-    const greeting = concat([
+  #startImport(plugged: PluggedDevice, client: Transport): UrbServer {
+    const importReply = concat([
       encodeOperation(Operation.importReply),
-      encodeRecord(port.record).subarray(0, RECORD_SIZE),
+      encodeRecord(plugged.record).subarray(0, RECORD_SIZE),
     ]);
-    const session = new Session(port, client, greeting);
-    const free = (): boolean => this.#sessions.delete(port);
-    this.#sessions.set(port, session);
-    session.ended.then(free, free);
-    return session;
+    const urbServer = new UrbServer(plugged, client, importReply);
+    const free = (): boolean => this.#imports.delete(plugged);
+    this.#imports.set(plugged, urbServer);
+    urbServer.ended.then(free, free);
+    return urbServer;
   }
 }

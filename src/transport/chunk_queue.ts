@@ -1,6 +1,6 @@
 import { Queue } from "../support/queue.ts";
 
-interface Read {
+interface PendingRead {
   readonly buffer: Uint8Array;
   resolve(count: number | null): void;
   reject(error: Error): void;
@@ -12,7 +12,7 @@ export class ChunkQueue {
   /** How much of the first chunk has been read. */
   #offset = 0;
   #size = 0;
-  #waiting: Read | undefined;
+  #waiting: PendingRead | undefined;
   #ending: { failure?: Error } | undefined;
 
   /** The bytes that wait to be read. */
@@ -20,7 +20,7 @@ export class ChunkQueue {
     return this.#size;
   }
 
-  /** Keeps what it cannot deliver at once: a copy, if the caller `reuses` the chunk. */
+  /** Hands `chunk` to a waiting read, and queues the rest. If the caller `reuses` its chunk, that rest is copied. */
   push(chunk: Uint8Array, reuses = false): void {
     if (this.#ending || chunk.length === 0) return;
     const read = this.#waiting;
@@ -33,7 +33,7 @@ export class ChunkQueue {
     this.#size += rest.length;
   }
 
-  /** Only the first call counts. */
+  /** Ends the stream, with an error if `failure` is given. Only the first call counts. */
   end(failure?: Error): void {
     this.#ending ??= { failure };
     if (failure) this.#waiting?.reject(failure);

@@ -10,7 +10,7 @@ export interface SocketAddress {
   readonly port: number;
 }
 
-export interface Listener {
+export interface TcpListener {
   /** Where it listens, once it does. */
   bound?: SocketAddress;
   readonly ready: Promise<void>;
@@ -19,7 +19,7 @@ export interface Listener {
 }
 
 /** A failure to listen is thrown if the runtime knows of it at once, and otherwise rejects `ready`. */
-export function listen(at: SocketAddress, accept: (client: Transport) => void): Listener {
+export function listen(at: SocketAddress, accept: (client: Transport) => void): TcpListener {
   try {
     return typeof Deno === "undefined" ? listenWithNode(at, accept) : listenWithDeno(at, accept);
   } catch (error) {
@@ -27,7 +27,7 @@ export function listen(at: SocketAddress, accept: (client: Transport) => void): 
   }
 }
 
-function listenWithDeno(at: SocketAddress, accept: (client: Transport) => void): Listener {
+function listenWithDeno(at: SocketAddress, accept: (client: Transport) => void): TcpListener {
   const listener = Deno.listen(at);
   const accepting = (async () => {
     for await (const client of listener) accept(withNoDelay(client));
@@ -42,11 +42,11 @@ function listenWithDeno(at: SocketAddress, accept: (client: Transport) => void):
   };
 }
 
-function listenWithNode(at: SocketAddress, accept: (client: Transport) => void): Listener {
+function listenWithNode(at: SocketAddress, accept: (client: Transport) => void): TcpListener {
   // A client that has sent all it has to say still gets its answer.
   const server = net().createServer({ allowHalfOpen: true }, (socket) => accept(new SocketTransport(socket)));
   const { promise: settled, resolve: settle } = Promise.withResolvers<Error | void>();
-  const listener: Listener = {
+  const listener: TcpListener = {
     ready: settled.then((error) => {
       if (error) throw cannotListen(at, error);
     }),

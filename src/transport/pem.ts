@@ -1,4 +1,5 @@
-// node:tls passes over damaged certificates, fails the handshake for another reason, or throws where nobody can catch.
+// Checks PEM text before node:tls gets it. Given a damaged certificate, node:tls may skip it, blame the handshake, or
+// throw where nobody can catch.
 import { builtin } from "../support/builtin.ts";
 import { invalid } from "../support/checks.ts";
 import { messageOf, UsbipError } from "../support/errors.ts";
@@ -41,7 +42,7 @@ function crypto(): typeof import("node:crypto") {
   return builtin("node:crypto")!;
 }
 
-/** Whatever line ends, indentation and byte-order mark an editor has given it. */
+/** Takes out the line ends, indentation and byte-order mark that an editor may have added. */
 function tidied(text: string): string {
   return text.trim().replace(/\s*[\r\n]\s*/g, "\n");
 }

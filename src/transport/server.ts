@@ -42,7 +42,7 @@ export interface ParsedAddress extends ServerAddress {
   readonly webSocketPath?: string;
 }
 
-/** As URLs, socat and QEMU spell it. In `tcp:3240` it is a host's name. */
+/** A scheme as in a URL (`tcp://`), or as socat and QEMU write it (`tcp:host:3240`). In `tcp:3240`, tcp is a host. */
 const SCHEME = /^(?:([a-z][a-z\d+.-]*):)?\/\/|^(tcp[46]?):(?=.*:\d+$)/i;
 const PLAIN_SCHEMES = ["usbip", "usbip+tcp", "tcp", "tcp4", "tcp6", "socket"];
 const TLS_SCHEMES = ["tls", "ssl"];

@@ -1,4 +1,4 @@
-// Deno's own sockets where they exist, which read straight into our buffer and load nothing. Elsewhere node:net.
+// Under Deno we use its own sockets, which read straight into our buffer and load no module. Elsewhere we use node:net.
 import { builtin } from "../support/builtin.ts";
 import { invalid } from "../support/checks.ts";
 import { opened, SocketTransport } from "./socket_transport.ts";
@@ -17,7 +17,7 @@ export async function openTcp(hostname: string, port: number, signal: AbortSigna
     transport.receive(buffer.subarray(0, size), true);
     return true;
   };
-  // Bun has allocated by then, and would only copy once more.
+  // Bun allocates for each read in any case, so a shared buffer would only cost it one more copy.
   const onread = "Bun" in globalThis ? undefined : { buffer, callback };
   const socket = net().connect({ host: hostname, port, onread });
   const transport = new SocketTransport(socket);

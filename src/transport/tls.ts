@@ -1,5 +1,5 @@
-// Through node:tls, because Deno.connectTls cannot turn Nagle's algorithm off and Deno.startTls takes no client
-// certificate.
+// TLS goes through node:tls under Deno too. Deno.connectTls cannot turn Nagle's algorithm off, and Deno.startTls takes
+// no client certificate.
 import { builtin } from "../support/builtin.ts";
 import { messageOf, UsbipError } from "../support/errors.ts";
 import { checkPem } from "./pem.ts";

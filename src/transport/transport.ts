@@ -22,13 +22,13 @@ export async function writeAll(transport: Pick<Transport, "write">, data: Uint8A
   for (let at = 0; at < data.length;) at += checkWritten(await transport.write(data.subarray(at)));
 }
 
-/** A write that takes nothing would be retried for ever. */
+/** Checks the result of a user's `write`. One that takes nothing would be retried for ever. */
 export function checkWritten(count: number): number {
   if (count > 0) return count;
   throw new Error(`the transport's write() gave ${count}, not the number of bytes that it took`);
 }
 
-/** A read that gives nothing would be repeated for ever, and starve the event loop. */
+/** Checks the result of a user's `read`. One that gives nothing would be repeated for ever, and starve the event loop. */
 export function checkRead(count: number | null, buffer: Uint8Array): number | null {
   if (count === null || (count > 0 && count <= buffer.length)) return count;
   throw new Error(`the transport's read() gave ${count}, not the number of bytes that it read, or null at the end`);

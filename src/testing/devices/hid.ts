@@ -30,12 +30,19 @@ export interface HidDeviceOptions extends DeviceIdentity {
   respond?(report: Uint8Array): Uint8Array[] | Promise<Uint8Array[]>;
 }
 
-/** 1209:0005, a HID device. Each 8-byte report written to interrupt 0x02 comes back on interrupt 0x81. */
+/**
+ * 1209:0005, a HID device. Each 8-byte report written to interrupt 0x02 comes back on interrupt 0x81.
+ *
+ * @throws {UsbipError} `"invalid"` if `reportDescriptor` is not a `Uint8Array`.
+ */
 export function hidDevice(options: HidDeviceOptions = {}): VirtualDevice {
   const { reportDescriptor: custom, interruptOut = true, respond = (report) => [report] } = options;
   const descriptor = checkBytes("reportDescriptor", custom ?? REPORTS);
   const inputs = new Fifo();
-  /** By the wValue that asks for each. An input report is under id 0 too, since its first byte may be no id. */
+  /**
+   * What GET_REPORT answers, by its wValue. The device does not know whether an input report's first byte is an id, so
+   * it keeps the report under that byte and under 0.
+   */
   const latest = new Map<number, Uint8Array>();
 
   async function receive(output: Uint8Array, signal: AbortSignal): Promise<void> {

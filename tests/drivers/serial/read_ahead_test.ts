@@ -5,10 +5,10 @@ import { openSerial } from "../../../src/drivers/serial/mod.ts";
 import { ReadAhead } from "../../../src/drivers/serial/read_ahead.ts";
 import { concat } from "../../../src/support/bytes.ts";
 import { pause } from "../../../src/support/timers.ts";
-import { encodeRecord } from "../../../src/testing/describe.ts";
+import { encodeRecord } from "../../../src/testing/encode_descriptors.ts";
 import { Fifo } from "../../../src/testing/mod.ts";
-import { Port } from "../../../src/testing/port.ts";
-import { Session } from "../../../src/testing/session.ts";
+import { PluggedDevice } from "../../../src/testing/plugged_device.ts";
+import { UrbServer } from "../../../src/testing/urb_server.ts";
 import { readUpTo } from "../../../src/transport/transport.ts";
 import { BUS_ID_SIZE, encodeOperation, Operation, OPERATION_SIZE, RECORD_SIZE } from "../../../src/wire/operations.ts";
 import { fence, noise } from "../../support/data.ts";
@@ -39,10 +39,10 @@ function serverAway(virtual, roundTrip: number) {
     write: (data) => (send(new Uint8Array(data)), Promise.resolve(data.length)),
     close: () => closed.abort(),
   });
-  const port = new Port(virtual, "1-1", 2);
+  const port = new PluggedDevice(virtual, "1-1", 2);
   const greeting = concat([encodeOperation(Operation.importReply), encodeRecord(port.record).subarray(0, RECORD_SIZE)]);
   const server = end(commands, (data) => replies.put(data));
-  readUpTo(server, OPERATION_SIZE + BUS_ID_SIZE).then(() => new Session(port, server, greeting));
+  readUpTo(server, OPERATION_SIZE + BUS_ID_SIZE).then(() => new UrbServer(port, server, greeting));
   return () => end(replies, (data) => setTimeout(() => commands.put(data), roundTrip));
 }
 

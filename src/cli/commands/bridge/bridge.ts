@@ -1,5 +1,5 @@
 import { pause } from "../../../support/timers.ts";
-import { listen, type Listener, type SocketAddress } from "../../../transport/listen.ts";
+import { listen, type SocketAddress, type TcpListener } from "../../../transport/listen.ts";
 import { hostAndPort } from "../../../transport/server.ts";
 import { Bridge, IDLE } from "../../../bridge/bridge.ts";
 import { DEFAULT_ADDRESS, exposureWarning, parseListenAddress } from "./listen_address.ts";
@@ -55,7 +55,7 @@ settings below. With no client, DTR and RTS are off. It runs until Ctrl-C, and w
   },
 };
 
-async function listenFor(bridge: Bridge, at: SocketAddress): Promise<Listener> {
+async function listenFor(bridge: Bridge, at: SocketAddress): Promise<TcpListener> {
   const listener = listen(at, (client) => bridge.accept(client));
   await listener.ready;
   return listener;

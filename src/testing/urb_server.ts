@@ -9,18 +9,18 @@ import { deviceIdOf } from "../wire/operations.ts";
 import { checkSubmit, packetsFit } from "./check_submit.ts";
 import { EndpointQueue } from "./endpoint_queue.ts";
 import { type CommandHeader, decodeCommand, decodePackets, encodeSubmitReply, encodeUnlinkReply } from "./messages.ts";
-import type { Port } from "./port.ts";
+import type { PluggedDevice } from "./plugged_device.ts";
 import type { VirtualEndpoint } from "./virtual_device.ts";
 
 const READ_SIZE = 64 << 10;
 /** How long an unplug waits for the client to take its last replies. */
-const FAREWELL_TIME = 500;
+const LAST_REPLIES_TIME = 500;
 
-/** The URB traffic of one import, handled as Linux's usbip-host handles it. */
-export class Session {
+/** Serves the URBs of a client that has imported a device, as Linux's usbip-host does. */
+export class UrbServer {
   /** Resolves when the connection has ended and the device has been reset. */
   readonly ended: Promise<void>;
-  readonly #port: Port;
+  readonly #plugged: PluggedDevice;
   readonly #transport: Transport;
   readonly #input: Pick<Transport, "read">;
   readonly #replies: BatchWriter;
@@ -28,26 +28,26 @@ export class Session {
   readonly #queues = new Map<number, EndpointQueue>();
   #unplugged = false;
 
-  /** `greeting` is the import's reply. */
-  constructor(port: Port, transport: Transport, greeting: Uint8Array) {
+  /** Sends `importReply` first, and then serves until the connection ends. */
+  constructor(plugged: PluggedDevice, transport: Transport, importReply: Uint8Array) {
     const buffer = new Uint8Array(READ_SIZE);
     const nextChunk = async (): Promise<Uint8Array | undefined> => {
       const size = await transport.read(buffer).catch(() => null);
       return size === null ? undefined : buffer.subarray(0, size);
     };
-    this.#port = port;
+    this.#plugged = plugged;
     this.#transport = transport;
     this.#input = { read: readFromChunks(nextChunk) };
     this.#replies = new BatchWriter((batch) => writeAll(transport, batch));
-    this.#replies.add(greeting);
+    this.#replies.add(importReply);
     this.ended = this.#run();
   }
 
   /** As on Linux, pending URBs fail with EPROTO and the connection closes. */
   async unplug(): Promise<void> {
     this.#unplugged = true;
-    const timer = startTimer(FAREWELL_TIME, () => closeQuietly(this.#transport));
-    await this.#flush([...this.#queues.keys()], Errno.noAnswer);
+    const timer = startTimer(LAST_REPLIES_TIME, () => closeQuietly(this.#transport));
+    await this.#failUrbs([...this.#queues.keys()], Errno.noAnswer);
     await this.#replies.flushed();
     clearTimeout(timer);
     closeQuietly(this.#transport);
@@ -55,7 +55,7 @@ export class Session {
   }
 
   async #run(): Promise<void> {
-    const deviceId = deviceIdOf(this.#port.record);
+    const deviceId = deviceIdOf(this.#plugged.record);
     for (let bytes; (bytes = await this.#read(HEADER_SIZE));) {
       const header = decodeCommand(bytes);
       if (header.deviceId !== deviceId) break;
@@ -63,9 +63,9 @@ export class Session {
       else if (header.command !== Command.submit || !await this.#submit(header)) break;
     }
     closeQuietly(this.#transport);
-    await this.#flush([...this.#queues.keys()], Errno.shutdown);
+    await this.#failUrbs([...this.#queues.keys()], Errno.shutdown);
     await this.#replies.flushed();
-    this.#port.reset();
+    this.#plugged.reset();
   }
 
   async #read(size: number): Promise<Uint8Array | undefined> {
@@ -80,11 +80,11 @@ export class Session {
 
   /** Returns whether the connection goes on. */
   async #submit(header: CommandHeader): Promise<boolean> {
-    const { speed } = this.#port.description;
+    const { speed } = this.#plugged.descriptors;
     const address = header.endpoint > 0x0f ? NaN : header.endpoint | (header.isIn ? IN : 0);
-    const endpoint = this.#port.endpoints().find((candidate) => candidate.address === address);
+    const endpoint = this.#plugged.endpoints().find((candidate) => candidate.address === address);
     const verdict = checkSubmit(header, endpoint, speed);
-    if (verdict === "disable") this.#port.disabled = true;
+    if (verdict === "disable") this.#plugged.disabled = true;
     if (verdict !== "accept") return verdict === "ignore";
 
     const isochronous = endpoint?.type === "isochronous";
@@ -95,7 +95,7 @@ export class Session {
     if (packets && !packetsFit(packets, header.length, endpoint!, speed)) return false;
 
     if (this.#unplugged) return true;
-    if (!endpoint && await this.#intercept(header.setup)) {
+    if (!endpoint && await this.#changeEndpoints(header.setup)) {
       this.#replies.add(encodeSubmitReply(header.seqnum, { errno: 0, actualLength: 0 }));
     } else {
       this.#queueFor(endpoint?.address ?? 0).add({ header, endpoint, data, packets });
@@ -103,31 +103,34 @@ export class Session {
     return true;
   }
 
-  /** Carries out a request that changes the endpoints, while later commands wait. Returns whether it was one. */
-  async #intercept(setup: Setup): Promise<boolean> {
-    const port = this.#port;
+  /**
+   * Carries out SET_CONFIGURATION, SET_INTERFACE or a port reset, and returns false for any other request. These change
+   * which endpoints exist, so the commands behind them must wait.
+   */
+  async #changeEndpoints(setup: Setup): Promise<boolean> {
+    const plugged = this.#plugged;
     const shutDown = (endpoints: VirtualEndpoint[], errno: number = Errno.shutdown): Promise<unknown> =>
-      this.#flush(endpoints.map(({ address }) => address), errno);
-    const setting = port.findSetting(setup.index, setup.value);
-    if (isRequest(setup, Recipient.device, StandardRequest.setConfiguration) && port.hasConfiguration(setup.value)) {
-      await shutDown(port.endpoints());
-      port.setConfiguration(setup.value);
+      this.#failUrbs(endpoints.map(({ address }) => address), errno);
+    const setting = plugged.findSetting(setup.index, setup.value);
+    if (isRequest(setup, Recipient.device, StandardRequest.setConfiguration) && plugged.hasConfiguration(setup.value)) {
+      await shutDown(plugged.endpoints());
+      plugged.setConfiguration(setup.value);
     } else if (isRequest(setup, Recipient.interface, StandardRequest.setInterface) && setting) {
-      await shutDown(port.endpoints(setting.number));
-      port.setInterface(setting);
+      await shutDown(plugged.endpoints(setting.number));
+      plugged.setInterface(setting);
     } else if (isRequest(setup, PORT_RESET.requestType, PORT_RESET.request) && setup.value === PORT_RESET.value) {
-      await shutDown(port.endpoints(), Errno.noAnswer);
-      port.reset();
+      await shutDown(plugged.endpoints(), Errno.noAnswer);
+      plugged.reset();
     } else return false;
     return true;
   }
 
   #queueFor(address: number): EndpointQueue {
-    if (!this.#queues.has(address)) this.#queues.set(address, new EndpointQueue(this.#port, this.#replies));
+    if (!this.#queues.has(address)) this.#queues.set(address, new EndpointQueue(this.#plugged, this.#replies));
     return this.#queues.get(address)!;
   }
 
-  #flush(addresses: number[], errno: number): Promise<unknown> {
-    return Promise.all(addresses.map((address) => this.#queues.get(address)?.flush(errno)));
+  #failUrbs(addresses: number[], errno: number): Promise<unknown> {
+    return Promise.all(addresses.map((address) => this.#queues.get(address)?.failAll(errno)));
   }
 }

@@ -2,13 +2,13 @@ import { NO_BYTES } from "../support/bytes.ts";
 import { DescriptorType } from "../usb/descriptors.ts";
 import { IN, isRequest, Recipient, StandardRequest } from "../usb/setup.ts";
 import type { ExportedDevice } from "../wire/operations.ts";
-import { describe, type Description, type Setting } from "./describe.ts";
+import { type EncodedDescriptors, encodeDescriptors, type Setting } from "./encode_descriptors.ts";
 import { type ControlRequest, Stall, type VirtualDevice, type VirtualEndpoint } from "./virtual_device.ts";
 
 /** A plugged-in virtual device, and the USB state that outlasts any one client. */
-export class Port {
+export class PluggedDevice {
   readonly device: VirtualDevice;
-  readonly description: Description;
+  readonly descriptors: EncodedDescriptors;
   readonly halted = new Set<number>();
   /** Set by a request that Linux would fail to allocate for. Only a replug clears it. */
   disabled = false;
@@ -20,7 +20,7 @@ export class Port {
 
   constructor(device: VirtualDevice, busId: string, deviceNumber: number) {
     this.device = device;
-    this.description = describe(device);
+    this.descriptors = encodeDescriptors(device);
     this.#busId = busId;
     this.#deviceNumber = deviceNumber;
   }
@@ -32,7 +32,7 @@ export class Port {
       path: `/virtual/${this.#busId}`,
       busNumber: 1,
       deviceNumber: this.#deviceNumber,
-      speed: this.description.speed,
+      speed: this.descriptors.speed,
       vendorId,
       productId,
       deviceVersion: this.device.deviceVersion ?? 0x0100,
@@ -40,7 +40,7 @@ export class Port {
       deviceSubclass,
       deviceProtocol,
       configurationValue: this.#configuration,
-      configurationCount: this.description.configurations.length,
+      configurationCount: this.descriptors.configurations.length,
       interfaces: Array.from(this.#settings.values(), (setting) => ({
         interfaceClass: setting.interfaceClass ?? 0xff,
         interfaceSubclass: setting.interfaceSubclass ?? 0,
@@ -56,7 +56,7 @@ export class Port {
   }
 
   hasConfiguration(value: number): boolean {
-    return value <= this.description.configurations.length;
+    return value <= this.descriptors.configurations.length;
   }
 
   setConfiguration(value: number): void {
@@ -90,7 +90,7 @@ export class Port {
   }
 
   get #allSettings(): Setting[] {
-    return this.description.configurations[this.#configuration - 1]?.settings ?? [];
+    return this.descriptors.configurations[this.#configuration - 1]?.settings ?? [];
   }
 
   #standardAnswer(request: ControlRequest): Uint8Array | undefined {
@@ -111,8 +111,8 @@ export class Port {
   }
 
   #descriptor(type: number, index: number): Uint8Array | undefined {
-    if (type === DescriptorType.device) return this.description.device;
-    if (type === DescriptorType.configuration) return this.description.configurations[index]?.bytes;
-    if (type === DescriptorType.string) return this.description.strings[index];
+    if (type === DescriptorType.device) return this.descriptors.device;
+    if (type === DescriptorType.configuration) return this.descriptors.configurations[index]?.bytes;
+    if (type === DescriptorType.string) return this.descriptors.strings[index];
   }
 }

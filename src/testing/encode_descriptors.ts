@@ -11,7 +11,7 @@ const MAX_STRING_LENGTH = 126;
 export type Setting = VirtualInterface & { number: number; alternate: number };
 
 /** A virtual device as the bus sees it. */
-export interface Description {
+export interface EncodedDescriptors {
   readonly speed: Speed;
   readonly device: Uint8Array;
   readonly configurations: readonly { bytes: Uint8Array; settings: Setting[] }[];
@@ -19,7 +19,7 @@ export interface Description {
   readonly strings: readonly Uint8Array[];
 }
 
-export function describe(device: VirtualDevice): Description {
+export function encodeDescriptors(device: VirtualDevice): EncodedDescriptors {
   const { speed = "high", deviceClass = 0, deviceSubclass = 0, deviceProtocol = 0 } = device;
   checkOneOf("speed", speed, SPEEDS);
   const strings = [descriptor(DescriptorType.string, word(0x0409))];
