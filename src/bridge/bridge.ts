@@ -4,8 +4,8 @@ import { pause } from "../support/timers.ts";
 import { closeQuietly, type Transport, writeAll } from "../transport/transport.ts";
 import { forCommandLine } from "../cli/io/advice.ts";
 import { note } from "../cli/io/output.ts";
-import type { Link } from "../reconnect/link.ts";
-import type { PortSettings } from "../cli/commands/serial/port_options.ts";
+import type { ReconnectingPort } from "../reconnect/reconnecting_port.ts";
+import type { PortSettings } from "../reconnect/port_settings.ts";
 import { Condition } from "../support/condition.ts";
 import { Session } from "./session.ts";
 
@@ -23,7 +23,7 @@ const REFUSAL_TIME = 100;
 
 /** Gives a port to one RFC 2217 client after another. */
 export class Bridge implements AsyncDisposable {
-  readonly #link: Link;
+  readonly #link: ReconnectingPort;
   readonly #initial: PortSettings;
   readonly #changed = new Condition();
   readonly #closed = new AbortController();
@@ -32,7 +32,7 @@ export class Bridge implements AsyncDisposable {
   #signals: SerialInputSignals | undefined;
 
   /** Each client starts with the `initial` settings. */
-  constructor(link: Link, initial: PortSettings) {
+  constructor(link: ReconnectingPort, initial: PortSettings) {
     this.#link = link;
     this.#initial = initial;
   }
@@ -113,7 +113,7 @@ export class Bridge implements AsyncDisposable {
 
   /** A board that was reset by 1,200 baud and a low DTR, as an Arduino is, must not meet them again on its return. */
   #forgetLastClient(): void {
-    if (!this.#session && !this.#link.port) void this.#change({ ...this.#initial, ...IDLE });
+    if (!this.#session && !this.#link.current) void this.#change({ ...this.#initial, ...IDLE });
   }
 
   #change(wanted: Partial<PortSettings>): Promise<void> {

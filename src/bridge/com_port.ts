@@ -1,6 +1,6 @@
 // The requests and answers of RFC 2217, Telnet's COM-PORT-OPTION.
 import { MODEM_STATUS, type SerialInputSignals } from "../drivers/serial/signals.ts";
-import type { PortSettings } from "../cli/commands/serial/port_options.ts";
+import type { PortSettings } from "../reconnect/port_settings.ts";
 import { subnegotiation } from "./telnet.ts";
 
 export const COM_PORT_OPTION = 44;

@@ -1,4 +1,4 @@
-import type { PortSettings } from "../cli/commands/serial/port_options.ts";
+import type { PortSettings } from "../reconnect/port_settings.ts";
 
 /** Longer than pyserial takes from one request to the next. */
 export const PAIRING_TIME = 200;

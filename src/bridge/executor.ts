@@ -1,8 +1,8 @@
 import { forCommandLine } from "../cli/io/advice.ts";
 import { bytesPerMillisecond } from "../drivers/serial/line_coding.ts";
 import { pause } from "../support/timers.ts";
-import { type Link, writeTo } from "../reconnect/link.ts";
-import type { PortSettings } from "../cli/commands/serial/port_options.ts";
+import { type ReconnectingPort, writeTo } from "../reconnect/reconnecting_port.ts";
+import type { PortSettings } from "../reconnect/port_settings.ts";
 import { Backlog } from "./backlog.ts";
 import { answer, Code, isCodingRequest, Purge, type Request, type SettingRequest, settingRequest } from "./com_port.ts";
 import type { Condition } from "../support/condition.ts";
@@ -20,7 +20,7 @@ const MAX_GATHERED = 4;
 const SIGNATURE = new TextEncoder().encode("usbip-client");
 
 export interface ExecutorParts {
-  readonly link: Link;
+  readonly link: ReconnectingPort;
   readonly outgoing: Outgoing;
   readonly notifier: Notifier;
   /** Woken whenever the backlog, or the room to answer, changes. */
@@ -78,7 +78,7 @@ export class Executor {
   #dropOutput(): void {
     this.backlog.dropData();
     this.#writing = undefined;
-    if (this.#isSending) this.#purging ??= this.#parts.link.port?.purge("output").catch(() => {});
+    if (this.#isSending) this.#purging ??= this.#parts.link.current?.purge("output").catch(() => {});
   }
 
   #purgeInput(request: Request): void {
@@ -97,7 +97,7 @@ export class Executor {
     return this.#send((port) => port.drain());
   }
 
-  async #send(work: Parameters<Link["use"]>[0]): Promise<void> {
+  async #send(work: Parameters<ReconnectingPort["use"]>[0]): Promise<void> {
     this.#isSending = true;
     await this.#parts.link.use(work, this.#parts.signal).finally(() => this.#isSending = false);
   }
@@ -109,7 +109,7 @@ export class Executor {
     if (setting) return await (isCodingRequest(request) ? this.#setCoding(setting) : this.#setControl(setting));
     if (value === undefined && code === Code.signature) outgoing.command(answer(code, ...SIGNATURE));
     else if (code === Code.modemState) {
-      notifier.setSignals(await link.port?.getSignals().catch(() => undefined));
+      notifier.setSignals(await link.current?.getSignals().catch(() => undefined));
       notifier.repeatSignals();
     } else if (value === undefined) return;
     else if (code === Code.lineMask) outgoing.command(answer(code, notifier.lineMask = value));
@@ -165,7 +165,7 @@ export class Executor {
     await this.#drain();
     await link.use(() => link.change(wanted), signal);
     // A board answers DTR and RTS at once, and a chip that is polled would tell of it late.
-    if ("dataTerminalReady" in wanted || "requestToSend" in wanted) link.port?.getSignals().catch(() => {});
+    if ("dataTerminalReady" in wanted || "requestToSend" in wanted) link.current?.getSignals().catch(() => {});
   }
 
   #nextRequest(): Request | undefined {

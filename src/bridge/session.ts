@@ -1,7 +1,7 @@
 import { forCommandLine } from "../cli/io/advice.ts";
 import type { SerialInputSignals } from "../drivers/serial/signals.ts";
 import { closeQuietly, type Transport } from "../transport/transport.ts";
-import type { Link } from "../reconnect/link.ts";
+import type { ReconnectingPort } from "../reconnect/reconnecting_port.ts";
 import { Code, COM_PORT_OPTION, parseRequest } from "./com_port.ts";
 import { Condition } from "../support/condition.ts";
 import { Executor, WRITE_SIZE } from "./executor.ts";
@@ -25,7 +25,7 @@ export class Session {
   readonly outgoing: Outgoing;
   readonly notifier: Notifier;
   readonly #client: Transport;
-  readonly #link: Link;
+  readonly #link: ReconnectingPort;
   readonly #say: (text: string) => void;
   readonly #executor: Executor;
   readonly #options = new TelnetOptions([...SHARED_OPTIONS, Option.echo], SHARED_OPTIONS);
@@ -34,7 +34,12 @@ export class Session {
   readonly #complaints = new Set<string>();
   #isAllRead = false;
 
-  constructor(client: Transport, link: Link, signals: SerialInputSignals | undefined, say: (text: string) => void) {
+  constructor(
+    client: Transport,
+    link: ReconnectingPort,
+    signals: SerialInputSignals | undefined,
+    say: (text: string) => void,
+  ) {
     this.#client = client;
     this.#link = link;
     this.#say = say;
@@ -77,7 +82,7 @@ export class Session {
       await this.#executor.run(() => this.#isAllRead);
     } catch (error) {
       if (!this.#givenUp.signal.aborted) this.#say(`Hung up on the client. ${forCommandLine(error)}`);
-      await this.#link.port?.purge("output").catch(() => {});
+      await this.#link.current?.purge("output").catch(() => {});
     }
     this.giveUp();
     await this.outgoing.close(FAREWELL_TIME);
@@ -92,7 +97,7 @@ export class Session {
 
   /** What a client has left behind must not reach a board that starts up later. */
   onDeviceAway(): void {
-    if (this.hasLeft && !this.#link.port) this.giveUp();
+    if (this.hasLeft && !this.#link.current) this.giveUp();
   }
 
   /** A client that is not read from may have gone unnoticed, which a write finds out. Gives whether it is one. */

@@ -7,8 +7,11 @@ import { type Command, JSON_OPTION } from "../../command.ts";
 import { DEVICE_OPTIONS } from "../../target/connect.ts";
 import { asLocalFailure } from "../../io/exit.ts";
 import { note } from "../../io/output.ts";
-import { Link } from "../../../reconnect/link.ts";
-import { PORT_OPTIONS, settingsOf } from "../serial/port_options.ts";
+import type { PortListener } from "../../../reconnect/port_job.ts";
+import { ReconnectingPort } from "../../../reconnect/reconnecting_port.ts";
+import { LineErrorLog } from "../serial/line_errors.ts";
+import { fixedOptionsOf, parsePortIndex, PORT_OPTIONS, settingsOf } from "../serial/port_options.ts";
+import { runOnDevice } from "../serial/run_on_device.ts";
 
 export const bridge: Command = {
   operands: ["SERVER", "DEVICE"],
@@ -30,7 +33,10 @@ settings below. With no client, DTR and RTS are off. It runs until Ctrl-C, and w
   async run(call) {
     const initial = settingsOf(call);
     const at = call.get("listen", parseListenAddress) ?? DEFAULT_ADDRESS;
-    const link = new Link(call, { ...initial, ...IDLE });
+    const link = new ReconnectingPort({ ...initial, ...IDLE }, {
+      ...fixedOptionsOf(call),
+      port: call.get("index", parsePortIndex),
+    });
     await using bridge = new Bridge(link, initial);
     // Before attaching, so that a port that is taken costs the device no reset.
     const listener = await listenFor(bridge, at).catch(asLocalFailure);
@@ -39,17 +45,24 @@ settings below. With no client, DTR and RTS are off. It runs until Ctrl-C, and w
     const warning = exposureWarning(listener.bound!.hostname);
     if (warning) note(warning);
 
-    await link.run({
+    using errors = new LineErrorLog((text) => bridge.say(text));
+    const portListener: PortListener = {
+      onData: (chunk, gone) => bridge.onData(chunk, gone),
+      onSignals: (signals) => bridge.onSignals(signals),
+      onLineError(error) {
+        errors.add(error);
+        bridge.onLineError(error);
+      },
+    };
+    await runOnDevice(call, {
+      ports: () => [{ port: link, listener: portListener }],
       async work({ info }) {
         // What CDC-ACM will refuse to each client is refused now.
-        if (link.port!.driver === "acm") await link.port!.setFlowControl(initial.flowControl);
+        if (link.current!.driver === "acm") await link.current!.setFlowControl(initial.flowControl);
         if (call.has("json")) await call.output.json({ address, url: `rfc2217://${address}` }, 0);
         else note(`Serving ${info.busId} on rfc2217://${address}. Ctrl-C stops.`);
         await pause(Infinity, call.signal);
       },
-      onData: (chunk, gone) => bridge.onData(chunk, gone),
-      onSignals: (signals) => bridge.onSignals(signals),
-      onLineError: (error) => bridge.onLineError(error),
       say: (text) => bridge.say(text),
     });
   },

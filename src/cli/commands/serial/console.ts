@@ -1,15 +1,17 @@
 import type { Device } from "../../../device/device.ts";
 import type { SerialPort } from "../../../drivers/serial/serial_port.ts";
 import { hasStatus } from "../../../support/errors.ts";
+import { TaskQueue } from "../../../support/task_queue.ts";
+import { withDeadline } from "../../../support/timers.ts";
 import { forCommandLine } from "../../io/advice.ts";
 import type { Call } from "../../command.ts";
-import { within } from "../../target/connect.ts";
 import { inputChunks } from "../../io/input.ts";
 import { showStatus } from "../../io/output.ts";
 import { runtime } from "../../io/runtime.ts";
 import { Keys, KEYS_HELP, type Keystroke } from "./keys.ts";
-import { type Link, type LinkUser, writeTo } from "../../../reconnect/link.ts";
-import { codingText, parseBaudRate, type PortSettings } from "./port_options.ts";
+import { type ReconnectingPort, writeTo } from "../../../reconnect/reconnecting_port.ts";
+import type { PortSettings } from "../../../reconnect/port_settings.ts";
+import { codingText, parseBaudRate } from "./port_options.ts";
 import { Screen } from "./screen.ts";
 import { sendBreak } from "./send_break.ts";
 
@@ -25,21 +27,21 @@ export interface ConsoleOptions {
 }
 
 /** Joins the keyboard and the screen to a port. No key waits for the device, so that the exit key always works. */
-export class Console implements LinkUser, Disposable {
+export class Console implements Disposable {
   readonly #call: Call;
-  readonly #link: Link;
+  readonly #port: ReconnectingPort;
   readonly #keys: Keys;
   readonly #breakTime: number | undefined;
   readonly #screen: Screen;
   /** Keeps data and changes in the order of their keys. */
-  #sending = Promise.resolve();
+  readonly #sending = new TaskQueue();
   #isRaw = false;
   /** While a rate is typed, the device's output waits. */
   #prompt: PromiseWithResolvers<void> | undefined;
 
-  constructor(call: Call, link: Link, { newline, breakTime }: ConsoleOptions) {
+  constructor(call: Call, port: ReconnectingPort, { newline, breakTime }: ConsoleOptions) {
     this.#call = call;
-    this.#link = link;
+    this.#port = port;
     this.#keys = new Keys(newline);
     this.#breakTime = breakTime;
     this.#screen = new Screen(call);
@@ -47,7 +49,7 @@ export class Console implements LinkUser, Disposable {
 
   async work({ info }: Device): Promise<void> {
     runtime.setRaw(this.#isRaw = true);
-    this.say(`Connected to ${info.busId} at ${codingText(this.#link.settings)}. Ctrl-T ? lists keys; Ctrl-] exits.`);
+    this.say(`Connected to ${info.busId} at ${codingText(this.#port.settings)}. Ctrl-T ? lists keys; Ctrl-] exits.`);
     if (this.#breakTime !== undefined) this.#obey({ kind: "break" });
     for await (const typed of inputChunks()) {
       for (const keystroke of this.#keys.parse(typed)) {
@@ -58,9 +60,16 @@ export class Console implements LinkUser, Disposable {
     this.#endPrompt();
   }
 
-  async finish(port: SerialPort | undefined): Promise<void> {
+  async finish(): Promise<void> {
+    const port = this.#port.current;
     if (!port) return;
-    const closing = within(this.#call, this.#sending, SEND_TIME, "").finally(() => port.close({ timeout: SEND_TIME }));
+    const limits = {
+      signal: this.#call.signal,
+      timeout: SEND_TIME,
+      expired: () => new Error("Keys are still queued."),
+    };
+    const lastTurn = withDeadline(limits, (signal) => this.#sending.run(() => {}, signal));
+    const closing = lastTurn.finally(() => port.close({ timeout: SEND_TIME }));
     await closing.catch(() => this.say("Left before the device had taken all the input."));
   }
 
@@ -94,7 +103,7 @@ export class Console implements LinkUser, Disposable {
       case "break":
         return this.#enqueue(async (port) => {
           await drained(port);
-          await sendBreak(this.#link, this.#breakTime ?? DEFAULT_BREAK_TIME, this.#call.signal);
+          await sendBreak(this.#port, this.#breakTime ?? DEFAULT_BREAK_TIME, this.#call.signal);
           this.say("Sent a break.");
         });
       case "typing rate":
@@ -116,28 +125,28 @@ export class Console implements LinkUser, Disposable {
 
   /** Keys that are typed while the device is away are dropped: it would get them as it starts up. */
   #enqueue(step: (port: SerialPort) => Promise<void> | void): void {
-    this.#sending = this.#sending.then(() => {
-      const { port } = this.#link;
+    this.#sending.run(() => {
+      const port = this.#port.current;
       return port ? step(port) : this.say("The device is away. Ctrl-] exits.");
     }).catch((error) => this.#complain(error));
   }
 
   #send(port: SerialPort, data: Uint8Array): void {
     this.#screen.noteSent(data);
-    // A device that has left is told of by the link.
+    // A device that has left is told of by runPortJob.
     writeTo(port, data).catch((error) => hasStatus(error, "stall", "short", "error") && this.#complain(error));
   }
 
   #change(wanted: (now: PortSettings) => Partial<PortSettings>, text: (now: PortSettings) => string): void {
     this.#enqueue(async (port) => {
       await drained(port);
-      await this.#link.change(wanted(this.#link.settings));
-      this.say(`${text(this.#link.settings)}.`);
+      await this.#port.change(wanted(this.#port.settings));
+      this.say(`${text(this.#port.settings)}.`);
     });
   }
 
   async #showStatus(port: SerialPort): Promise<void> {
-    const { settings } = this.#link;
+    const { settings } = this.#port;
     const { clearToSend, dataSetReady, dataCarrierDetect, ringIndicator } = await port.getSignals();
     const inputs = Object.entries({ CTS: clearToSend, DSR: dataSetReady, DCD: dataCarrierDetect, RI: ringIndicator });
     this.say(`${codingText(settings)}, flow control ${settings.flowControl}, driver ${port.driver}.`);

@@ -1,8 +1,9 @@
 // The options of a serial port, which the console and the bridge share.
 import { DRIVER_NAMES, type SerialDriver } from "../../../drivers/serial/find_ports.ts";
 import { DATA_BITS, type LineCoding, PARITIES, STOP_BITS } from "../../../drivers/serial/line_coding.ts";
-import { FLOW_CONTROLS, type FlowControl } from "../../../drivers/serial/serial_port.ts";
-import type { Lines } from "../../../drivers/serial/signals.ts";
+import { FLOW_CONTROLS } from "../../../drivers/serial/serial_port.ts";
+import type { PortSettings } from "../../../reconnect/port_settings.ts";
+import type { FixedPortOptions } from "../../../reconnect/reconnecting_port.ts";
 import type { Call, Options } from "../../command.ts";
 import { parseChoice, parseNumber } from "../../values/values.ts";
 
@@ -34,12 +35,6 @@ export const PORT_OPTIONS: Options = {
   driver: { value: "NAME", help: `For an adapter with ids of its own: ${DRIVER_NAMES.join(", ")}` },
 };
 
-/** All that can be changed on an open port. */
-export interface PortSettings extends Required<LineCoding>, Lines {
-  readonly flowControl: FlowControl;
-  readonly break: boolean;
-}
-
 export function settingsOf(call: Call): PortSettings {
   const isOn = (name: string, text: string): boolean => parseChoice(name, text, ["on", "off"], LEVELS) === "on";
   return {
@@ -54,10 +49,13 @@ export function settingsOf(call: Call): PortSettings {
   };
 }
 
-/** Which port, and of what kind. */
-export function portChoiceOf(call: Call): { port: number | undefined; driver: SerialDriver | undefined } {
+export function parsePortIndex(name: string, text: string): number {
+  return parseNumber(name, text, 0, 0xff);
+}
+
+/** These are the same for each port of the device, so `--index` is not among them. */
+export function fixedOptionsOf(call: Call): FixedPortOptions {
   return {
-    port: call.get("index", (name, text) => parseNumber(name, text, 0, 0xff)),
     driver: call.get("driver", (name, text) => parseChoice(name, text, DRIVER_NAMES, DRIVER_SYNONYMS)),
   };
 }

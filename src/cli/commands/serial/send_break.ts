@@ -1,9 +1,9 @@
 import { pause } from "../../../support/timers.ts";
-import type { Link } from "../../../reconnect/link.ts";
+import type { ReconnectingPort } from "../../../reconnect/reconnecting_port.ts";
 
 /** Holds the line in the break state for `time`. */
-export async function sendBreak(link: Link, time: number, signal: AbortSignal): Promise<void> {
-  await link.change({ break: true });
+export async function sendBreak(port: ReconnectingPort, time: number, signal: AbortSignal): Promise<void> {
+  await port.change({ break: true });
   await pause(time, signal);
-  await link.change({ break: false });
+  await port.change({ break: false });
 }

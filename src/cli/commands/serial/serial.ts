@@ -3,9 +3,11 @@ import { DEVICE_OPTIONS } from "../../target/connect.ts";
 import { inputIsTerminal } from "../../io/input.ts";
 import { Console } from "./console.ts";
 import { KEYS_HELP } from "./keys.ts";
-import { Link } from "../../../reconnect/link.ts";
-import { Pipe } from "./pipe.ts";
-import { PORT_OPTIONS, settingsOf } from "./port_options.ts";
+import { ReconnectingPort } from "../../../reconnect/reconnecting_port.ts";
+import { PipedInput } from "./piped_input.ts";
+import { LineErrorLog } from "./line_errors.ts";
+import { fixedOptionsOf, parsePortIndex, PORT_OPTIONS, settingsOf } from "./port_options.ts";
+import { runOnDevice } from "./run_on_device.ts";
 import { parseChoice, parseDuration } from "../../values/values.ts";
 
 const DEFAULT_LINGER = 500;
@@ -30,7 +32,10 @@ With --wait, it reconnects when the board resets.`,
   examples: ["localhost 1209:0003", "pi.local 1-1.4 --baud 9600 --wait --linger forever < /dev/null > log"],
 
   async run(call) {
-    const link = new Link(call, settingsOf(call));
+    const port = new ReconnectingPort(settingsOf(call), {
+      ...fixedOptionsOf(call),
+      port: call.get("index", parsePortIndex),
+    });
     const newline = call.get(
       "newline",
       (name, text) => parseChoice(name, text, ["cr", "lf", "crlf"] as const, NEWLINE_WORDS),
@@ -41,7 +46,16 @@ With --wait, it reconnects when the board resets.`,
       delay: call.get("delay", parseDuration) ?? 0,
       linger: call.get("linger", parseDuration) ?? DEFAULT_LINGER,
     };
-    using user = inputIsTerminal() ? new Console(call, link, options) : new Pipe(call, link, options);
-    await link.run(user);
+    using user = inputIsTerminal() ? new Console(call, port, options) : new PipedInput(call, port, options);
+    using errors = new LineErrorLog((text) => user.say(text));
+    await runOnDevice(call, {
+      ports: () => [{
+        port,
+        listener: { onData: (chunk) => user.onData(chunk), onLineError: (error) => errors.add(error) },
+      }],
+      work: (device) => user.work(device),
+      finish: (loss) => user.finish(loss),
+      say: (text) => user.say(text),
+    });
   },
 };

@@ -3,7 +3,7 @@ import { pause, startTimer, type Timer } from "../../../support/timers.ts";
 import type { Call } from "../../command.ts";
 import { timeoutOf, waits, within } from "../../target/connect.ts";
 import { inputChunks } from "../../io/input.ts";
-import { type Link, type LinkUser, writeTo } from "../../../reconnect/link.ts";
+import { type ReconnectingPort, writeTo } from "../../../reconnect/reconnecting_port.ts";
 import { Screen } from "./screen.ts";
 import { sendBreak } from "./send_break.ts";
 
@@ -14,25 +14,25 @@ export interface PipeTimes {
 }
 
 /** Sends standard input as it is, and ends when the device has been quiet for a while after that. */
-export class Pipe implements LinkUser, Disposable {
+export class PipedInput implements Disposable {
   readonly #call: Call;
-  readonly #link: Link;
+  readonly #port: ReconnectingPort;
   readonly #times: PipeTimes;
   readonly #screen: Screen;
   #isShowing = false;
   #timer: Timer;
   #restartTimer = (): void => {};
 
-  constructor(call: Call, link: Link, times: PipeTimes) {
+  constructor(call: Call, port: ReconnectingPort, times: PipeTimes) {
     this.#call = call;
-    this.#link = link;
+    this.#port = port;
     this.#times = times;
     this.#screen = new Screen(call);
   }
 
   async work(): Promise<void> {
     const { breakTime, delay, linger } = this.#times;
-    if (breakTime !== undefined) await sendBreak(this.#link, breakTime, this.#call.signal);
+    if (breakTime !== undefined) await sendBreak(this.#port, breakTime, this.#call.signal);
     await pause(delay, this.#call.signal);
     await this.#sendInput();
     await new Promise<void>((resolve) => {
@@ -41,8 +41,8 @@ export class Pipe implements LinkUser, Disposable {
     });
   }
 
-  finish(port: SerialPort | undefined, loss: unknown): Promise<void> {
-    return port?.close() ?? Promise.reject(loss);
+  finish(loss: unknown): Promise<void> {
+    return this.#port.current?.close() ?? Promise.reject(loss);
   }
 
   /** Time spent on a slow output is not quiet. */
@@ -71,7 +71,7 @@ export class Pipe implements LinkUser, Disposable {
       within(call, work, timeoutOf(call), "The port took no more data");
     let unsentTo: SerialPort | undefined;
     for await (const chunk of inputChunks()) {
-      const port = await this.#link.whenOpen(call.signal);
+      const port = await this.#port.whenOpen(call.signal);
       this.#screen.noteSent(chunk);
       await taken(writeTo(port, chunk));
       if (waits(call)) await taken(port.drain());
