@@ -13,7 +13,7 @@ export { listDevices, type ListOptions } from "./src/attach/list_devices.ts";
 export type { DeviceFilter, Selector } from "./src/attach/selector.ts";
 export type { ReadableOptions, WritableOptions } from "./src/device/streams.ts";
 export type { StringOptions } from "./src/device/string_reader.ts";
-export type { TransferOptions } from "./src/device/transfers.ts";
+export type { TransferOptions } from "./src/device/transfer_calls.ts";
 export type { Server, ServerAddress, TlsOptions, TransportOpener } from "./src/transport/server.ts";
 export type { StreamTransport, Transport } from "./src/transport/transport.ts";
 export { Urb, type UrbRequest } from "./src/anchor/urb.ts";

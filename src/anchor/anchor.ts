@@ -2,6 +2,7 @@ import { checkDuration, invalid, quoted } from "../support/checks.ts";
 import { UsbipError } from "../support/errors.ts";
 import { afterMicrotasks, startTimer } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
+import { cancelLeftovers } from "./leftover.ts";
 import { TrackedUrb } from "./tracked_urb.ts";
 import type { Urb, UrbRequest } from "./urb.ts";
 import { UrbList } from "./urb_list.ts";
@@ -100,6 +101,7 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   /** Unanchors every URB and cancels none, like `usb_scuttle_anchored_urbs`. */
   scuttle(): void {
     while (this.#urbs.newest) this.delete(this.#urbs.newest);
+    if (!this.#lock) this.#urbs.leftovers.clear();
   }
 
   /** Cancels every URB, newest first, without waiting. They stay anchored until they finish. */
@@ -111,8 +113,8 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
    * Cancels every URB, newest first, like `usb_kill_anchored_urbs`. Resolves when all have finished and their handlers
    * have run. Until then `submit` throws `"locked"`, so no resubmit can outrun it.
    *
-   * It is safe at any moment. Idle URBs take one round trip. On a Linux server, those that are about to complete are
-   * left to do so, and keep their results.
+   * Idle URBs take one round trip. On a Linux server, those that are about to complete are left to do so, and keep
+   * their results. A transfer that one of the anchor's reads left with the server, when it timed out, is cancelled too.
    */
   kill(): Promise<void> {
     const unlocked = this.#takeLock();
@@ -171,6 +173,7 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
 
   /** Newest first, so that removing one URB never lets the server start a later one. */
   #cancelAll(errno: number): void {
+    cancelLeftovers(this.#urbs.leftovers);
     for (let urb = this.#urbs.newest; urb; urb = urb.older) urb.cancelAs(errno);
   }
 
@@ -188,6 +191,13 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
     });
   }
 
+  /** I/O has not ceased while the server holds a transfer that one of the anchor's reads left behind. */
+  #endLeftovers(): void {
+    const leftovers = [...this.#urbs.leftovers];
+    cancelLeftovers(leftovers);
+    Promise.all(leftovers.map(({ released }) => released)).then(() => this.#checkIdleSoon());
+  }
+
   /**
    * An empty anchor is idle only if it is still empty after the code that awaited its last URB has run. Looking no
    * sooner is what leaves no gap between a completion and its resubmit.
@@ -198,7 +208,8 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
     afterMicrotasks(() => {
       this.#checkScheduled = false;
       if (!this.empty) return;
-      if (this.#strays.size === 0) {
+      if (this.#lock && this.#urbs.leftovers.size > 0) this.#endLeftovers();
+      else if (this.#strays.size === 0) {
         this.#lock?.resolve();
         this.#lock = undefined;
       }

@@ -2,6 +2,7 @@ import type { Cancel, Transfer } from "../connection/transfer.ts";
 import { NO_DATA } from "../support/bytes.ts";
 import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
+import { onAbort } from "../support/on_abort.ts";
 import { reportUncaught } from "../support/report_uncaught.ts";
 import { startTimer } from "../support/timers.ts";
 import type { Pipe } from "../usb/pipe.ts";
@@ -10,7 +11,7 @@ import type { Submission } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import type { PacketReply } from "../wire/reply_parser.ts";
 import { statusOf, succeeded, withPackets } from "./completions.ts";
-import { unlinkOnAbort } from "./signals.ts";
+import type { Leftover } from "./leftover.ts";
 import { Urb, type UrbRequest } from "./urb.ts";
 import type { Listed, UrbList } from "./urb_list.ts";
 
@@ -18,7 +19,9 @@ import type { Listed, UrbList } from "./urb_list.ts";
 export interface UrbHost {
   /** Whether the transfers that finish now do so because the connection has ended. */
   readonly ended: boolean;
-  cancel(transfer: Transfer, errno: number): void;
+  cancel(urb: TrackedUrb, errno: number): void;
+  /** Ends a URB whose timeout has passed or whose signal has aborted. If this is left out, the URB is cancelled. */
+  abandon?(urb: TrackedUrb, errno: number): void;
 }
 
 /** The one object behind a {@linkcode Urb}: the connection's transfer and the link in an anchor's list as well. */
@@ -35,6 +38,7 @@ export class TrackedUrb extends Urb implements Transfer, Listed<TrackedUrb> {
   list: UrbList<TrackedUrb> | undefined;
   older: TrackedUrb | undefined;
   newer: TrackedUrb | undefined;
+  leftover: Leftover | undefined;
 
   readonly #host: UrbHost;
   readonly #onComplete: UrbRequest["onComplete"];
@@ -72,18 +76,19 @@ export class TrackedUrb extends Urb implements Transfer, Listed<TrackedUrb> {
 
   override kill(): Promise<Completion> {
     this.cancelAs(Errno.killed);
-    return this.done;
+    return this.leftover || (!this.finished && this.#host.abandon) ? this.#ceased() : this.done;
   }
 
   cancelAs(errno: number): void {
+    this.leftover?.cancel();
     if (this.#completion === undefined) this.#host.cancel(this, errno);
   }
 
   /** Starts the timer and the listener that the request asked for. */
   watch(signal: AbortSignal | undefined, timeout = Infinity): void {
     if (signal?.aborted) return this.unlink();
-    const timer = startTimer(timeout, () => this.cancelAs(Errno.timeout));
-    const stopListening = signal && unlinkOnAbort(signal, this);
+    const timer = startTimer(timeout, () => this.#abandon(Errno.timeout));
+    const stopListening = signal && onAbort(signal, () => this.#abandon(Errno.unlinked));
     this.#unwatch = () => {
       clearTimeout(timer);
       stopListening?.();
@@ -99,6 +104,17 @@ export class TrackedUrb extends Urb implements Transfer, Listed<TrackedUrb> {
       : this.#describe(errno, actualLength, data, packets);
     if (this.#onComplete !== undefined) runHandler(this.#onComplete, completion, this);
     this.#resolve?.(completion);
+  }
+
+  #abandon(errno: number): void {
+    if (this.#host.abandon) this.#host.abandon(this, errno);
+    else this.cancelAs(errno);
+  }
+
+  async #ceased(): Promise<Completion> {
+    const completion = await this.done;
+    await this.leftover?.released;
+    return completion;
   }
 
   #describe(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): Completion {

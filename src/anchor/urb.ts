@@ -19,10 +19,23 @@ export interface UrbRequest {
   shortNotOk?: boolean;
   /** Bulk OUT: end data that fills whole packets with an empty one. Only Linux servers honour it. */
   zeroPacket?: boolean;
-  /** Unlinks the URB when it aborts. If it has aborted already, nothing is sent. */
+  /** Ends the URB, as `"unlinked"`, when it aborts. If it has aborted already, nothing is sent. */
   signal?: AbortSignal;
-  /** Cancels the URB, as `"timeout"`, after this many milliseconds. */
+  /**
+   * Ends the URB, as `"timeout"`, after this many milliseconds. On a Linux server, a read that its timeout or signal ends
+   * leaves its transfer pending for the next read: see `keepReads` of `attach`.
+   */
   timeout?: number;
+  /**
+   * For a driver that is closing: once `signal` has aborted, the read takes no more data, however recently it was sent.
+   * @internal
+   */
+  leavesAtOnce?: boolean;
+  /**
+   * For a control request that the library makes: on a small server it waits until no other is pending.
+   * @internal
+   */
+  inTurn?: boolean;
   /**
    * Runs as the URB finishes: synchronously, like the kernel's handler, but never inside `submit`, `unlink` or `kill`.
    * What it throws is reported as an uncaught error, except for a `"locked"`, `"poisoned"` or `"closed"` refusal.

@@ -1,3 +1,5 @@
+import type { Leftover } from "./leftover.ts";
+
 /** A URB's place in a list. Only {@linkcode UrbList} writes it. */
 export interface Listed<T extends Listed<T>> {
   list: UrbList<T> | undefined;
@@ -10,6 +12,8 @@ export class UrbList<T extends Listed<T>> {
   oldest: T | undefined;
   newest: T | undefined;
   size = 0;
+  /** The transfers that URBs of this list have left with their servers. */
+  readonly leftovers = new Set<Leftover>();
   readonly #onEmpty: () => void;
 
   constructor(onEmpty: () => void) {

@@ -1,19 +1,19 @@
 import { Capture } from "../capture/capture.ts";
 import type { Device } from "../device/device.ts";
-import { checkDuration, checkInteger, checkOptions, checkSignal } from "../support/checks.ts";
-import { hasCode, hasStatus, inContext, type UsbipError } from "../support/errors.ts";
+import { withAdvice } from "../support/advice.ts";
+import { checkDuration, checkInteger, checkOptions, checkSignal, invalid, quoted } from "../support/checks.ts";
+import { hasCode, inContext, messageOf, UsbipError } from "../support/errors.ts";
 import { DEFAULT_BUSY_TIMEOUT, DEFAULT_TIMEOUT, DEFAULT_TRANSFER_SIZE, MAX_TRANSFER_SIZE } from "../support/limits.ts";
-import { pause, withDeadline } from "../support/timers.ts";
+import { reportUncaught } from "../support/report_uncaught.ts";
+import { printable } from "../support/text.ts";
 import { type Server, serverName } from "../transport/server.ts";
 import { configure, stalledWhileActive } from "./configure.ts";
-import { Finder, UnlistedError } from "./finder.ts";
-import { CutShortError } from "./handshake.ts";
-import { noAnswer } from "./list_devices.ts";
+import { Finder } from "./finder.ts";
+import { STOP_PIPELINING } from "./import_device.ts";
+import { keepTrying, rideOutReset } from "./retry.ts";
 import { checkSelector, type Selector } from "./selector.ts";
 
 const DEFAULT_CANCEL_TIMEOUT = 5000;
-const FIRST_RETRY_DELAY = 20;
-const LONGEST_RETRY_DELAY = 500;
 
 /** Options of {@linkcode attach}. Times are in milliseconds. */
 export interface AttachOptions {
@@ -34,6 +34,22 @@ export interface AttachOptions {
    * which can crash a Linux server. There the default follows the link and the endpoint's pace; elsewhere it is 0.
    */
   quietTime?: number;
+  /**
+   * A bulk or interrupt read that its timeout or signal ends leaves its transfer with the server, so that no unlink is
+   * sent and no data is lost. This is how long the transfer stays there if no other read takes it over. It is 1 s on
+   * Linux's `usbip-host`. Elsewhere, or with `quietTime: 0`, it is 0, which cancels the transfer at once.
+   */
+  keepReads?: number;
+  /**
+   * Whether the library may ask more of the server than Linux's client does: control requests that overlap, and deep
+   * queues in the drivers. By default it does so on Linux, usbipd-win and the embedded server, and on no other.
+   */
+  pipelining?: boolean;
+  /**
+   * Is told what the client decides: which server it recognised, and each retry, recovery and held cancel. The lines are
+   * for people and bug reports, and their wording may change.
+   */
+  log?(message: string): void;
   /** Probe the server after this much silence, so that `closed` tells of a dead one. Off by default. */
   keepAlive?: number;
   /** The most bytes in one URB: 1 MiB by default, 4 MiB at most. */
@@ -72,13 +88,18 @@ export async function attach(server: Server, selector: Selector, options: Attach
   const context = `Cannot attach ${checkSelector(selector)} on ${serverName(server)}`;
   const { signal, timeout = DEFAULT_TIMEOUT, wait = false, configuration, keepAlive } = checkOptions(options);
   const { cancelTimeout = DEFAULT_CANCEL_TIMEOUT, maxTransferSize = DEFAULT_TRANSFER_SIZE } = options;
-  const { busyTimeout = DEFAULT_BUSY_TIMEOUT, quietTime } = options;
+  const { busyTimeout = DEFAULT_BUSY_TIMEOUT, quietTime, keepReads, pipelining } = options;
   checkSignal(signal);
   checkDuration("busyTimeout", busyTimeout);
   checkDuration("timeout", timeout);
   checkDuration("cancelTimeout", cancelTimeout);
   checkDuration("keepAlive", keepAlive ?? 0);
   checkDuration("quietTime", quietTime ?? 0);
+  checkDuration("keepReads", keepReads ?? 0);
+  if (pipelining !== undefined && typeof pipelining !== "boolean") {
+    throw invalid(`pipelining must be true or false, not ${quoted(pipelining)}.`);
+  }
+  const log = guardedLog(options.log);
   checkInteger("maxTransferSize", maxTransferSize, 1, MAX_TRANSFER_SIZE);
   if (configuration !== false) checkInteger("configuration", configuration ?? 0, 0, 0xff);
 
@@ -92,6 +113,9 @@ export async function attach(server: Server, selector: Selector, options: Attach
       cancelTimeout,
       keepAlive,
       quietTime,
+      keepReads,
+      pipelining,
+      log,
       maxTransferSize,
       configuration,
       keepsConfiguration,
@@ -103,6 +127,7 @@ export async function attach(server: Server, selector: Selector, options: Attach
       await configure(device, configuration, limit);
     } catch (error) {
       if (keepsConfiguration || !stalledWhileActive(device, configuration, error)) throw error;
+      log(`${context} yet: the device stalled the configuration that it is in, so it is imported again and left in it`);
       keepsConfiguration = true;
       return await attempt(limit);
     }
@@ -112,54 +137,27 @@ export async function attach(server: Server, selector: Selector, options: Attach
     return device;
   };
   try {
-    return await (wait ? keepTrying : rideOutReset)(attempt, { signal, timeout, busyTimeout });
+    const onRetry = (error: unknown): void => log(`${context} yet, and will try again: ${messageOf(error)}`);
+    return await (wait ? keepTrying : rideOutReset)(attempt, { signal, timeout, busyTimeout, onRetry });
   } catch (error) {
     await capture?.close();
-    throw signal?.aborted ? signal.reason : inContext(context, error);
+    if (signal?.aborted) throw signal.reason;
+    if (!pipelining || !hasCode(error, "timeout")) throw inContext(context, error);
+    throw withAdvice(
+      new UsbipError("timeout", `${context}: ${error.message} ${STOP_PIPELINING.text}.`),
+      STOP_PIPELINING,
+    );
   }
 }
 
-type Attempt = (signal: AbortSignal) => Promise<Device>;
-
-interface Patience {
-  readonly signal: AbortSignal | undefined;
-  readonly timeout: number;
-  readonly busyTimeout: number;
-}
-
-function rideOutReset(attempt: Attempt, { signal, timeout, busyTimeout }: Patience): Promise<Device> {
-  const giveUpAt = performance.now() + busyTimeout;
-  // If the time runs out between attempts, or in one, the last refusal says more than "timeout" would.
-  let refusal: UsbipError | undefined;
-  const mayPass = (error: unknown): boolean => {
-    if (!(error instanceof UnlistedError) && !hasCode(error, "busy")) return false;
-    refusal = error;
-    return performance.now() < giveUpAt;
-  };
-  const expired = (): UsbipError => refusal ?? noAnswer(timeout);
-  return withDeadline({ signal, timeout, expired }, (limit) => retry(() => attempt(limit), mayPass, limit));
-}
-
-function keepTrying(attempt: Attempt, { signal, timeout }: Patience): Promise<Device> {
-  const mayPass = (error: unknown): boolean =>
-    error instanceof CutShortError ||
-    hasCode(error, "unreachable", "timeout", "not-found", "busy", "closed", "transfer") ||
-    // A device that stalls its configuration will do so again, and each try resets it.
-    (hasCode(error, "refused") && !hasStatus(error.cause, "stall"));
-  return retry(() => withDeadline({ signal, timeout, expired: () => noAnswer(timeout) }, attempt), mayPass, signal);
-}
-
-async function retry<T>(
-  work: () => Promise<T>,
-  mayPass: (error: unknown) => boolean,
-  signal?: AbortSignal,
-): Promise<T> {
-  for (let delay = FIRST_RETRY_DELAY;; delay = Math.min(delay * 1.5, LONGEST_RETRY_DELAY)) {
+/** A fault in the user's `log` must not break the connection that calls it. */
+function guardedLog(log: AttachOptions["log"]): (message: string) => void {
+  if (log !== undefined && typeof log !== "function") throw invalid(`log must be a function, not ${quoted(log)}.`);
+  return (message) => {
     try {
-      return await work();
+      log?.(printable(message));
     } catch (error) {
-      if (!mayPass(error)) throw error;
+      reportUncaught(error);
     }
-    await pause(delay, signal);
-  }
+  };
 }

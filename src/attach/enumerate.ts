@@ -1,4 +1,4 @@
-// What a host asks of a new device, in two round trips. The requests are Linux's, since devices are tested on those.
+// What a host asks of a new device, in as few round trips as the server bears. The requests are Linux's, since devices are tested on those.
 import { TrackedUrb } from "../anchor/tracked_urb.ts";
 import type { Connection } from "../connection/connection.ts";
 import type { Enumeration } from "../device/device.ts";
@@ -25,9 +25,8 @@ const GET_DEVICE = getDescriptor(DescriptorType.device);
 
 /** What to send along with the reads. */
 export interface Extras {
-  readonly oneAtATime: boolean;
-  /** Called once the server has borne the first requests, which go together. */
-  onFirstAnswers(): void;
+  /** Told when the first requests that go together are sent, and again when the server has borne them. */
+  onOverlap(isUnderWay: boolean): void;
   readonly readsSerialNumber: boolean | undefined;
   /** Picks one of the configurations' `values` to select, or none. */
   choose(descriptor: DeviceDescriptor, values: (number | undefined)[]): number | undefined;
@@ -41,15 +40,20 @@ export async function enumerate(connection: Connection, info: ExportedDevice, ex
   const readString = (setup: Setup): Promise<Completion> =>
     transfer(connection, controlRead(setup, MAX_STRING_SIZE), OVERDUE + 2 * connection.roundTrip);
 
+  // The first request goes alone unless the server is known. Its answer may show that the server is Linux.
+  const deviceAnswer = read(GET_DEVICE, DEVICE_DESCRIPTOR_SIZE);
+  if (!connection.pipelining) await deviceAnswer;
+  extras.onOverlap(connection.pipelining);
   // The record tells how many configurations there are before the device does.
-  const [first, ...early] = extras.oneAtATime ? [] : await answersTo([
-    read(GET_DEVICE, DEVICE_DESCRIPTOR_SIZE),
+  const [first, ...early] = !connection.pipelining ? [await deviceAnswer] : await answersTo(connection, [
+    deviceAnswer,
     ...configurationRequests(info).map((setup) => read(setup, CONFIGURATION_HEADER_SIZE)),
     ...extras.readsSerialNumber ? [readString(getDescriptor(DescriptorType.string))] : [],
   ]);
-  extras.onFirstAnswers();
+  extras.onOverlap(false);
   const [language] = parseLanguages((extras.readsSerialNumber && early.pop()?.data) || NO_BYTES);
-  const together = !!first && isDescriptor(first, GET_DEVICE) && early.every((answer) => answer?.status === "ok");
+  const together = connection.pipelining && !!first && isDescriptor(first, GET_DEVICE) &&
+    early.every((answer) => answer?.status === "ok");
   const { data } = await readDescriptor(read, GET_DEVICE, DEVICE_DESCRIPTOR_SIZE, first);
   const descriptor = parseDevice(data) ?? fromRecord(info);
 
@@ -98,7 +102,7 @@ export async function enumerate(connection: Connection, info: ExportedDevice, ex
 async function transfer(connection: Connection, submission: Submission, timeout = Infinity): Promise<Completion> {
   connection.checkOpen();
   const urb = new TrackedUrb(connection, submission, undefined);
-  connection.submit(urb);
+  connection.submit(urb, { inTurn: true });
   urb.watch(undefined, timeout);
   const completion = await urb.done;
   connection.checkOpen();
@@ -111,12 +115,12 @@ function configurationRequests({ configurationCount }: { configurationCount: num
 }
 
 /** Leaves out those that are overdue: a server in a microcontroller may answer one of the commands that came together. */
-async function answersTo(requests: Promise<Completion>[]): Promise<(Completion | undefined)[]> {
+async function answersTo(connection: Connection, requests: Promise<Completion>[]): Promise<(Completion | undefined)[]> {
   const start = performance.now();
   const answers = requests.map((): Completion | undefined => undefined);
   const all = Promise.all(requests.map(async (request, i) => answers[i] = await request));
   await Promise.race([all, ...requests]);
-  const patience = OVERDUE + requests.length * (performance.now() - start);
+  const patience = OVERDUE + requests.length * Math.max(performance.now() - start, connection.roundTrip);
   let timer: Timer;
   await Promise.race([all, new Promise<void>((resolve) => timer = startTimer(patience, resolve))])
     .finally(() => clearTimeout(timer));

@@ -24,6 +24,9 @@ export interface CancellerLinks {
   probe(onReply?: () => void): Transfer | undefined;
   /** Finishes a transfer with no data. */
   finish(transfer: Transfer, errno: number): void;
+  /** An unlink has been handed to the outbox. */
+  onUnlink(): void;
+  log(message: string): void;
   /** The server has let a cancel go unanswered. */
   giveUp(): void;
 }
@@ -119,6 +122,7 @@ export class Canceller {
     batch.cancels.push(cancel);
     batch.unfinished++;
     this.#links.outbox.unlink(cancel);
+    if (cancel.pipe.type === "control") this.#links.onUnlink();
   }
 
   #openBatch(): CancelBatch {
@@ -145,7 +149,10 @@ export class Canceller {
       if (halves > 0 && link.arriving === undefined) {
         for (const cancel of batch.cancels.filter(isTaken)) this.#finishCancelled(cancel);
       }
-      if (silent === 2 && batch.unfinished > 0) this.#links.giveUp();
+      if (silent < 2 || batch.unfinished === 0) return;
+      // The system takes written data long before a slow uplink has carried it, and the unlink is behind all of that.
+      const mayBeUnderWay = (halves + 1) * cancelTimeout / 2 < link.sendingTime() + cancelTimeout;
+      if (!mayBeUnderWay) this.#links.giveUp();
     });
   }
 

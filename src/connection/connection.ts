@@ -1,15 +1,17 @@
-import { NO_DATA, viewOf } from "../support/bytes.ts";
+import { type Advice, withAdvice } from "../support/advice.ts";
+import { NO_DATA, sum, viewOf } from "../support/bytes.ts";
 import { type ErrorCode, messageOf, UsbipError } from "../support/errors.ts";
 import { MAX_PENDING_URBS } from "../support/limits.ts";
 import { startTimer, type Timer } from "../support/timers.ts";
 import { checkRead, closeQuietly, type Transport } from "../transport/transport.ts";
 import { DescriptorType, DEVICE_DESCRIPTOR_SIZE } from "../usb/descriptors.ts";
-import { getDescriptor } from "../usb/setup.ts";
-import { controlRead, HEADER_SIZE } from "../wire/commands.ts";
+import { getDescriptor, IN } from "../usb/setup.ts";
+import { controlRead, HEADER_SIZE, START_FRAME_MARK } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import { type Framing, type PacketReply, type ReplyHandler, ReplyParser } from "../wire/reply_parser.ts";
 import { Activity } from "./activity.ts";
 import { Canceller } from "./canceller.ts";
+import { ControlQueue, type Turn } from "./control_queue.ts";
 import { KeepAlive } from "./keep_alive.ts";
 import type { LinkState } from "./link_state.ts";
 import { Outbox } from "./outbox.ts";
@@ -25,6 +27,9 @@ const MAX_PROBES = 1024;
 /** The one request that every server and device answers, and that changes nothing. */
 const PROBE = controlRead(getDescriptor(DescriptorType.device), DEVICE_DESCRIPTOR_SIZE);
 
+/** Bytes in a millisecond: 1 Mbit/s. Written data is taken to travel no faster until a reply proves that it has. */
+const SLOW_LINK = 125;
+
 export interface ConnectionOptions {
   /** The device and its server, for messages. */
   readonly name: string;
@@ -33,6 +38,14 @@ export interface ConnectionOptions {
   readonly keepAlive?: number;
   /** 0 for no care in cancelling. Left out, it follows the link and each endpoint's pace. */
   readonly quietTime?: number;
+  /**
+   * Whether the server bears more than Linux's client asks of it. With `"if-linux"` the first request carries a mark,
+   * and the server's reply decides.
+   */
+  readonly pipelining?: boolean | "if-linux";
+  /** Added to the error if the connection is lost. */
+  readonly adviceIfLost?: Advice;
+  readonly log?: (message: string) => void;
   readonly observer?: TransferObserver;
   readonly firstSeqnum?: number;
 }
@@ -40,12 +53,16 @@ export interface ConnectionOptions {
 /** Carries the transfers of one imported device, and sees to it that each finishes exactly once. */
 export class Connection implements ReplyHandler, LinkState {
   readonly name: string;
+  /** Tells the user's `log` of a decision. */
+  readonly log: (message: string) => void;
   bytesHeard = 0;
   readonly #transport: Transport;
   readonly #table: SequenceTable<Transfer | Cancel>;
   readonly #outbox: Outbox;
   readonly #parser = new ReplyParser(this);
   readonly #canceller: Canceller;
+  readonly #controlQueue: ControlQueue;
+  readonly #adviceIfLost: Advice | undefined;
   readonly #activity: Activity | undefined;
   readonly #keepAlive: KeepAlive | undefined;
   readonly #observer: TransferObserver | undefined;
@@ -56,6 +73,7 @@ export class Connection implements ReplyHandler, LinkState {
   /** Unfinished transfers, probes included. */
   #pending = 0;
   #probes = 0;
+  #awaitsMark: boolean;
   #newestAnswered: number;
   /** The control transfer that is being timed. */
   #timed: { transfer: Transfer; since: number } | undefined;
@@ -75,7 +93,21 @@ export class Connection implements ReplyHandler, LinkState {
     this.#newestAnswered = (options.firstSeqnum ?? 1) - 1;
     this.#transport = transport;
     this.#observer = options.observer;
-    this.#outbox = new Outbox({ transport, table, deviceId, activity, onError: (error) => this.#onWriteError(error) });
+    this.log = (message) => options.log?.(`${this.name}: ${message}`);
+    this.#adviceIfLost = options.adviceIfLost;
+    this.#awaitsMark = options.pipelining === "if-linux";
+    this.#outbox = new Outbox({
+      transport,
+      table,
+      deviceId,
+      activity,
+      marksFirstSubmit: this.#awaitsMark,
+      onError: (error) => this.#onWriteError(error),
+    });
+    this.#controlQueue = new ControlQueue(options.pipelining === true, (transfer) => {
+      this.#timed ??= { transfer, since: performance.now() };
+      this.#outbox.submit(transfer);
+    });
     this.#canceller = new Canceller({
       table,
       outbox: this.#outbox,
@@ -85,6 +117,8 @@ export class Connection implements ReplyHandler, LinkState {
       cancelTimeout: timeout,
       probe,
       finish: (transfer, errno) => this.#finish(transfer, errno, 0, NO_DATA),
+      onUnlink: () => this.#controlQueue.sendReady(),
+      log: this.log,
       giveUp: silent("a cancel"),
     });
     this.#keepAlive = interval
@@ -109,6 +143,20 @@ export class Connection implements ReplyHandler, LinkState {
     return this.#state === "closed";
   }
 
+  /** Whether transfers can be submitted. */
+  get isOpen(): boolean {
+    return this.#state === "open";
+  }
+
+  /** Whether the server bears more than Linux's client asks of it, such as control requests that overlap. */
+  get pipelining(): boolean {
+    return this.#controlQueue.pipelining;
+  }
+
+  set pipelining(value: boolean) {
+    this.#controlQueue.pipelining = value;
+  }
+
   /** The least time that a control transfer has taken, in milliseconds. */
   get roundTrip(): number {
     return this.#roundTrip ?? 0;
@@ -122,6 +170,18 @@ export class Connection implements ReplyHandler, LinkState {
     return seqnum !== 0 && (this.#newestAnswered - seqnum | 0) >= 0;
   }
 
+  sendingTime(): number {
+    const unconfirmed = this.#table.filter(isTransfer).filter(({ pipe, seqnum }) =>
+      !(pipe.address & IN) && !this.hasReceived(seqnum)
+    );
+    return sum(unconfirmed.map(({ length }) => length)) / SLOW_LINK;
+  }
+
+  /** From now on, no reply to `transfer` is written into the buffer that it has had. */
+  releaseBuffer(transfer: Transfer): void {
+    this.#parser.releaseBuffer(transfer.seqnum);
+  }
+
   /** Throws unless transfers can be submitted. */
   checkOpen(): void {
     if (this.#state !== "open") throw this.refusal();
@@ -130,20 +190,23 @@ export class Connection implements ReplyHandler, LinkState {
   /** The error for a submit once the connection has ended. */
   refusal(): UsbipError {
     const cause = this.#cause;
-    return new UsbipError("closed", cause?.message ?? `${this.name} is closed. Attach it again.`, cause && { cause });
+    return withAdvice(
+      new UsbipError("closed", cause?.message ?? `${this.name} is closed. Attach it again.`, cause && { cause }),
+      cause && this.#adviceIfLost,
+    );
   }
 
   /** `transfer` is a control transfer with a timeout of its own, which a keep-alive must not cut short. */
   allowTimeFor(transfer: Transfer): void {
-    this.#keepAlive?.excuses.add(transfer);
+    this.#keepAlive?.slowControlTransfers.add(transfer);
   }
 
-  /** The connection must be open. */
-  submit(transfer: Transfer): void {
+  /** The connection must be open. Only a control transfer has a `turn`. */
+  submit(transfer: Transfer, turn?: Turn): void {
     if (this.#pending - this.#probes >= MAX_PENDING_URBS) {
       throw new UsbipError("invalid", `${this.name} has ${MAX_PENDING_URBS} URBs pending, which is the limit.`);
     }
-    this.#enqueue(transfer);
+    this.#enqueue(transfer, turn);
   }
 
   /** `transfer` must be unfinished. Only its first cancel counts. */
@@ -159,7 +222,7 @@ export class Connection implements ReplyHandler, LinkState {
     readScheduler.removeConnection();
     this.#keepAlive?.stop();
     clearTimeout(this.#lastReadTimer);
-    const unsent = this.#outbox.stop();
+    const unsent = [...this.#outbox.stop(), ...this.#controlQueue.stop()];
     closeQuietly(this.#transport);
     // Later, so that no handler runs inside `close`, and the rest of what has been read is delivered first.
     queueMicrotask(() => {
@@ -188,6 +251,10 @@ export class Connection implements ReplyHandler, LinkState {
     if (this.#timed?.transfer === transfer) {
       this.#roundTrip = Math.min(this.#roundTrip ?? Infinity, performance.now() - this.#timed.since);
     }
+    if (this.#awaitsMark) {
+      this.#awaitsMark = false;
+      this.pipelining = this.#parser.startFrame === START_FRAME_MARK;
+    }
     if (transfer.cancel !== undefined) {
       this.#canceller.onSubmitReply(transfer.cancel);
       // Some servers confirm a cancel this way.
@@ -200,18 +267,21 @@ export class Connection implements ReplyHandler, LinkState {
     this.#canceller.onUnlinkReply(seqnum, errno);
   }
 
-  #enqueue(transfer: Transfer): void {
+  #enqueue(transfer: Transfer, turn?: Turn): void {
     this.#pending++;
-    if (transfer.setup !== undefined) this.#timed ??= { transfer, since: performance.now() };
     this.#observer?.submitted(transfer);
-    this.#outbox.submit(transfer);
+    if (transfer.setup === undefined) this.#outbox.submit(transfer);
+    else this.#controlQueue.add(transfer, turn);
   }
 
   #finish(transfer: Transfer, errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void {
     this.#pending--;
-    if (transfer.setup !== undefined) this.#keepAlive?.excuses.delete(transfer);
     if (this.#timed?.transfer === transfer) this.#timed = undefined;
     this.#observer?.finished(transfer, errno, actualLength, data, packets);
+    if (transfer.setup !== undefined) {
+      this.#keepAlive?.slowControlTransfers.delete(transfer);
+      this.#controlQueue.delete(transfer);
+    }
     transfer.finish(errno, actualLength, data, packets);
   }
 
@@ -224,7 +294,7 @@ export class Connection implements ReplyHandler, LinkState {
       if (this.#state === "open") onReply?.();
     };
     const probe: Transfer = { ...PROBE, seqnum: 0, cancel: undefined, finish };
-    this.#enqueue(probe);
+    this.#enqueue(probe, { inTurn: true, isProbe: true });
     return probe;
   }
 
@@ -260,6 +330,8 @@ export class Connection implements ReplyHandler, LinkState {
   }
 
   #fail(code: ErrorCode, reason: string, cause?: unknown): void {
-    this.close(new UsbipError(code, `Lost ${this.name}: ${reason}`, cause === undefined ? undefined : { cause }));
+    const advice = this.#adviceIfLost;
+    const message = `Lost ${this.name}: ${reason}${advice ? ` ${advice.text}.` : ""}`;
+    this.close(withAdvice(new UsbipError(code, message, cause === undefined ? undefined : { cause }), advice));
   }
 }

@@ -1,4 +1,4 @@
-import { sum } from "../support/bytes.ts";
+import { endpointName } from "../support/text.ts";
 import { startTimer, type Timer } from "../support/timers.ts";
 import { IN } from "../usb/setup.ts";
 import type { Activity, EndpointActivity } from "./activity.ts";
@@ -20,8 +20,6 @@ const JITTER = 10;
 const UNLINK_TIME = 0.1;
 /** How much faster than measured a flow may become. */
 const SPEED_UP = 2;
-/** Bytes in a millisecond: 1 Mbit/s. Written data is taken to travel no faster until a reply proves that it has. */
-const SLOW_LINK = 125;
 /** Bytes in a millisecond from which a flow, like one with a completion in each, may well hold a probe up. */
 const HEAVY_FLOW = 1000;
 
@@ -37,10 +35,11 @@ export interface HoldLinks {
   /** Sends a harmless request, and calls back if it is answered. */
   probe(onReply: () => void): Transfer | undefined;
   unlink(cancel: Cancel): void;
+  log(message: string): void;
 }
 
 /** The endpoint as it was at the end of a round. */
-interface Sighting {
+interface RoundSnapshot {
   readonly at: number;
   readonly completions: number;
   readonly head: Transfer;
@@ -64,7 +63,7 @@ export class HeldUnlinks {
   #timer: Timer;
   /** Ends the round under way, if its probe is answered. */
   #onProbeReply: (() => void) | undefined;
-  #last: Sighting | undefined;
+  #last: RoundSnapshot | undefined;
   /** Until then, data may start in answer to what was written just before the cancel. */
   #answerDueAt = -Infinity;
 
@@ -79,8 +78,12 @@ export class HeldUnlinks {
     // A timer, so that replies which wait in the socket are read first.
     this.#after(0, () => {
       if (this.#address & IN) this.#answerDueAt = this.#links.activity.wroteAt + QUIET_TIME;
-      if (this.#isIdle()) this.#unlinkAll();
-      else this.#startRound();
+      if (this.#isIdle()) return this.#unlinkAll();
+      const name = endpointName(this.#address);
+      this.#links.log(
+        `endpoint ${name} was just active, so cancels are held until it is quiet (${this.#held.size} held)`,
+      );
+      this.#startRound();
     });
   }
 
@@ -114,7 +117,8 @@ export class HeldUnlinks {
     const wait = (delay: number, heard = link.bytesHeard, completions = this.#endpoint.completions): void =>
       this.#after(delay, () => {
         const flow = Math.max((link.bytesHeard - heard) / HEAVY_FLOW, this.#endpoint.completions - completions) / delay;
-        const isLinkBusy = link.arriving !== undefined || flow >= 1;
+        // A reply that has stopped halfway is no reason to wait: the server may have died in the middle of it.
+        const isLinkBusy = (link.arriving !== undefined && link.bytesHeard > heard) || flow >= 1;
         if (probe && isLinkBusy && !link.hasReceived(probe.seqnum)) wait(patience);
         else this.#endRound(performance.now() - link.roundTrip, this.#isIdle());
       });
@@ -186,10 +190,10 @@ export class HeldUnlinks {
 
   /** How long the written data that may be ahead of the endpoint's submits could take to reach the server. */
   #sendingTime(): number {
-    const { activity: { newestWrite }, link, pending } = this.#links;
-    if (newestWrite === 0 || link.hasReceived(newestWrite) || link.hasReceived(this.#endpoint.newestSent)) return 0;
-    const writes = pending().filter(({ pipe, seqnum }) => !(pipe.address & IN) && !link.hasReceived(seqnum));
-    return sum(writes.map(({ length }) => length)) / SLOW_LINK;
+    const { activity: { newestWrite }, link } = this.#links;
+    const hasArrived = newestWrite === 0 || link.hasReceived(newestWrite) ||
+      link.hasReceived(this.#endpoint.newestSent);
+    return hasArrived ? 0 : link.sendingTime();
   }
 }
 

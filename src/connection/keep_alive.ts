@@ -14,7 +14,7 @@ export interface KeepAliveLinks {
 /** Probes a silent connection. TCP's own keep-alive would miss a server whose kernel thread has died. */
 export class KeepAlive {
   /** Pending control transfers that will time out by themselves. A device answers no probe until it has done them. */
-  readonly excuses = new Set<Transfer>();
+  readonly slowControlTransfers = new Set<Transfer>();
   readonly #links: KeepAliveLinks;
   #timer: Timer;
   #heard = false;
@@ -49,6 +49,6 @@ export class KeepAlive {
 
   #awaitAnswer(): void {
     const { timeout, giveUp } = this.#links;
-    this.#timer = startTimer(timeout, () => this.excuses.size > 0 ? this.#awaitAnswer() : giveUp());
+    this.#timer = startTimer(timeout, () => this.slowControlTransfers.size > 0 ? this.#awaitAnswer() : giveUp());
   }
 }

@@ -8,4 +8,6 @@ export interface LinkState {
   readonly arriving: number | undefined;
   /** Whether the server is known to have that command. It takes them in order, so a reply to any later one tells. */
   hasReceived(seqnum: number): boolean;
+  /** How many milliseconds the written data that the server is not known to have could take to reach it. */
+  sendingTime(): number;
 }

@@ -3,7 +3,14 @@ import { Queue } from "../support/queue.ts";
 import { afterMicrotasks } from "../support/timers.ts";
 import { checkWritten, type Transport } from "../transport/transport.ts";
 import { IN } from "../usb/setup.ts";
-import { encodePacketTable, HEADER_SIZE, writeSubmit, writeUnlink } from "../wire/commands.ts";
+import {
+  encodePacketTable,
+  HEADER_SIZE,
+  START_FRAME_MARK,
+  START_FRAME_OFFSET,
+  writeSubmit,
+  writeUnlink,
+} from "../wire/commands.ts";
 import type { Activity } from "./activity.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import type { Cancel, Transfer } from "./transfer.ts";
@@ -22,6 +29,7 @@ export interface OutboxLinks {
   readonly table: SequenceTable<Transfer | Cancel>;
   readonly deviceId: number;
   readonly activity: Activity | undefined;
+  readonly marksFirstSubmit?: boolean;
   onError(error: unknown): void;
 }
 
@@ -50,9 +58,11 @@ export class Outbox {
   #smallWrites = 0;
   /** Replies since the last read or write. Each is likely to bring a submit, which a write had better wait for. */
   #replies = 0;
+  #marksNext: boolean;
 
   constructor(links: OutboxLinks) {
     this.#links = links;
+    this.#marksNext = links.marksFirstSubmit ?? false;
   }
 
   submit(transfer: Transfer): void {
@@ -142,7 +152,9 @@ export class Outbox {
   #gatherSubmit(transfer: Transfer, start: number): number {
     const { pipe, buffer, length, packets } = transfer;
     writeSubmit(this.#view, start, transfer.seqnum = this.#links.table.add(transfer), this.#links.deviceId, transfer);
+    if (this.#marksNext) this.#markSubmit(start);
     this.#links.activity?.noteSent(transfer);
+    transfer.onSent?.();
     const at = start + HEADER_SIZE;
     if (!(pipe.address & IN) && length > 0) {
       if (buffer!.length !== length) throw new Error("the data of a pending URB was detached or resized");
@@ -154,6 +166,11 @@ export class Outbox {
     }
     if (packets !== undefined) this.#body.push(encodePacketTable(packets));
     return this.#gatherBody(at);
+  }
+
+  #markSubmit(at: number): void {
+    this.#marksNext = false;
+    this.#view.setInt32(at + START_FRAME_OFFSET, START_FRAME_MARK);
   }
 
   /** Returns with the body used up or the buffer full. */

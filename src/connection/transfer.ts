@@ -10,6 +10,8 @@ export interface Transfer extends Submission {
   seqnum: number;
   /** Set by the first cancel, and by no other. */
   cancel: Cancel | undefined;
+  /** Called as its CMD_SUBMIT goes into a write. */
+  onSent?(): void;
   /** Called exactly once, never from inside `submit`, `cancel` or `close`. Must not throw. */
   finish(errno: number, actualLength: number, data: Uint8Array, packets?: PacketReply[]): void;
 }

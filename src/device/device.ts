@@ -18,6 +18,7 @@ import { serverTraits } from "../wire/server_traits.ts";
 import { checkRequest, type RequestRules } from "./check_request.ts";
 import { EndpointLock } from "./endpoint_lock.ts";
 import { type Change, EndpointTable } from "./endpoint_table.ts";
+import { KeptEndpoints } from "./kept_endpoints.ts";
 import { readableStream } from "./readable_stream.ts";
 import { transferInPieces } from "./split_transfer.ts";
 import { StateChange } from "./state_change.ts";
@@ -30,7 +31,7 @@ import {
   type WritableOptions,
 } from "./streams.ts";
 import { type StringOptions, StringReader } from "./string_reader.ts";
-import { checkTransferOptions, transferError, type TransferOptions } from "./transfers.ts";
+import { checkTransferOptions, transferError, type TransferOptions } from "./transfer_calls.ts";
 import { writableStream } from "./writable_stream.ts";
 
 /**
@@ -44,7 +45,7 @@ export interface Enumeration {
   readonly selected: number | undefined;
   /** If it was asked for, and came at the first try. */
   readonly serialNumber: string | undefined;
-  /** Whether control requests that were sent together all got their answers. */
+  /** Whether control requests were sent together, and all got their answers. */
   readonly takesRequestsTogether: boolean;
 }
 
@@ -57,6 +58,7 @@ export interface DeviceParts extends Enumeration {
   readonly info: ExportedDevice;
   readonly maxTransferSize: number;
   readonly unlinksAtOnce: boolean;
+  readonly keepReads: number;
   /** Resolves after `connection.closed`, once all else that the device holds is released. */
   readonly closed: Promise<UsbipError | undefined>;
 }
@@ -89,6 +91,7 @@ export class Device implements AsyncDisposable {
   readonly #rules: RequestRules;
   readonly #streamLinks: StreamLinks;
   readonly #strings: StringReader;
+  readonly #kept: KeptEndpoints;
   /** By address, for the endpoints that have had a call in pieces. */
   readonly #locks = new Map<number, EndpointLock>();
 
@@ -108,7 +111,8 @@ export class Device implements AsyncDisposable {
     this.#table = new EndpointTable(configurations, info);
     if (selected !== undefined) this.#table.assumeConfiguration(selected);
     this.#rules = { endpoints: this.#table, maxTransferSize, server: serverTraits(info) };
-    this.#strings = new StringReader(this.#control.bind(this), parts.takesRequestsTogether);
+    this.#strings = new StringReader(this.#controlInTurn.bind(this), parts.takesRequestsTogether);
+    this.#kept = new KeptEndpoints(connection, this.#table, parts.keepReads);
     const closeListeners: StreamLinks["closeListeners"] = new Set();
     this.#streamLinks = { device: this, connection, unlinksAtOnce: parts.unlinksAtOnce, closeListeners };
     connection.closed.then(() => closeListeners.forEach((listener) => listener(connection.refusal())));
@@ -134,6 +138,35 @@ export class Device implements AsyncDisposable {
     return this.#connection.roundTrip;
   }
 
+  /** Whether the server is asked for more than Linux's client would ask of it. See `pipelining` of `attach`. */
+  get pipelining(): boolean {
+    return this.#connection.pipelining;
+  }
+
+  /**
+   * What a submit would throw because the device is closed or gone, if it is.
+   * @internal
+   */
+  get refusal(): UsbipError | undefined {
+    return this.#connection.isOpen ? undefined : this.#connection.refusal();
+  }
+
+  /**
+   * Tells the `log` of `attach` what a driver has decided.
+   * @internal
+   */
+  log(message: string): void {
+    this.#connection.log(message);
+  }
+
+  /**
+   * Drops what kept transfers have received, for a driver that has purged its chip.
+   * @internal
+   */
+  dropKeptData(endpoint: number): void {
+    this.#kept.dropData(endpoint);
+  }
+
   /** Starts a transfer. If it throws, nothing was sent and no handler runs. */
   submit(request: UrbRequest): Urb {
     this.#connection.checkOpen();
@@ -148,8 +181,15 @@ export class Device implements AsyncDisposable {
         : invalid(`${quoted(request)} is no request.`);
     }
     const { onComplete, signal, timeout } = request;
-    const urb = new TrackedUrb(this.#connection, submission, change ? this.#following(change, onComplete) : onComplete);
-    this.#connection.submit(urb);
+    const keptReads = this.#kept.hostFor(submission, request);
+    const handler = change ? this.#following(change, onComplete) : onComplete;
+    const urb = new TrackedUrb(keptReads ?? this.#connection, submission, handler);
+    if (keptReads) keptReads.submit(urb, request.leavesAtOnce ?? false);
+    else if (!submission.setup) this.#connection.submit(urb);
+    else {
+      const after = signal?.aborted ? undefined : this.#kept.prepareFor(submission.setup);
+      this.#connection.submit(urb, { inTurn: request.inTurn, after });
+    }
     if (change) this.#table.begin(change);
     if (submission.setup && timeout !== undefined && timeout !== Infinity) this.#connection.allowTimeFor(urb);
     if (signal !== undefined || timeout !== undefined) urb.watch(signal, timeout);
@@ -246,7 +286,7 @@ export class Device implements AsyncDisposable {
   /** Clears a stall, and resets the data toggle at both ends. Kill the endpoint's URBs first. */
   async clearHalt(endpoint: number, options?: TransferOptions): Promise<void> {
     this.#checked(() => this.#table.pipe(endpoint));
-    await this.controlOut(clearHalt(endpoint), undefined, bounded(options));
+    await this.#controlInTurn({ endpoint: 0, setup: clearHalt(endpoint) }, bounded(options));
   }
 
   /**
@@ -271,7 +311,7 @@ export class Device implements AsyncDisposable {
   #change(options: TransferOptions | undefined): StateChange {
     const checked = bounded(options);
     this.#connection.checkOpen();
-    return new StateChange(this.#control.bind(this), this.#table, this.#rules.server, checked);
+    return new StateChange(this.#controlInTurn.bind(this), this.#table, this.#rules.server, checked);
   }
 
   /** A handler that brings the table up to date before the user's own runs. */
@@ -299,9 +339,11 @@ export class Device implements AsyncDisposable {
     return transferInPieces({ request, total, size, lock, submit: this.#submitWith.bind(this) }, options);
   }
 
-  #submitWith(request: UrbRequest, { signal, timeout, anchor }: TransferOptions): Urb {
+  #submitWith(request: UrbRequest, { signal, timeout, anchor, inTurn, leavesAtOnce }: TransferOptions): Urb {
     request.signal = signal;
     request.timeout = timeout;
+    if (inTurn) request.inTurn = true;
+    if (leavesAtOnce) request.leavesAtOnce = true;
     return anchor ? anchor.submit(this, request) : this.submit(request);
   }
 
@@ -309,6 +351,10 @@ export class Device implements AsyncDisposable {
     const completion = await this.#start(request, 0, options);
     if (completion.status === "ok") return completion;
     throw transferError(this.#connection, request, completion, options.signal);
+  }
+
+  #controlInTurn(request: UrbRequest, options: TransferOptions): Promise<Completion> {
+    return this.#control({ ...request, inTurn: true }, options);
   }
 
   #checked<T>(check: () => T): T {

@@ -1,8 +1,12 @@
 import type { Completion } from "../support/completion.ts";
+import { pause } from "../support/timers.ts";
 import type { Setup } from "../usb/setup.ts";
 
-/** As many as Linux makes: some devices fail a request now and then, above all just after a reset. */
-const TRIES = 3;
+/**
+ * Milliseconds before each further try. Some devices fail a request now and then, and some fail every request for a
+ * while after a reset. A stall is an answer, so its tries are not spaced.
+ */
+const RETRY_DELAYS = [20, 200];
 /** Milliseconds beyond the device's own pace, after which a request that was sent with others counts as dropped. */
 export const OVERDUE = 1000;
 
@@ -22,7 +26,9 @@ export async function readDescriptor(
   first?: Completion,
 ): Promise<Completion> {
   let best = first ?? await read(setup, length);
-  for (let tries = 1; tries < TRIES && !isDescriptor(best, setup); tries++) {
+  for (const delay of RETRY_DELAYS) {
+    if (isDescriptor(best, setup)) break;
+    if (best.status === "error") await pause(delay);
     const next = await read(setup, length);
     if (isDescriptor(next, setup) || next.data.length > best.data.length) best = next;
   }

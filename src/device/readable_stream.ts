@@ -4,7 +4,7 @@ import type { Completion } from "../support/completion.ts";
 import { Queue } from "../support/queue.ts";
 import { StreamDepth } from "./stream_depth.ts";
 import type { StreamLinks, StreamPlan } from "./streams.ts";
-import { hasFailed, transferError } from "./transfers.ts";
+import { hasFailed, transferError } from "./transfer_calls.ts";
 
 /** A transfer that is in flight, or has not been read to its end. */
 interface Unread {

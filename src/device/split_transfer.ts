@@ -7,7 +7,7 @@ import type { Completion } from "../support/completion.ts";
 import { hasCode } from "../support/errors.ts";
 import { Errno } from "../wire/errno.ts";
 import type { EndpointLock } from "./endpoint_lock.ts";
-import type { TransferOptions } from "./transfers.ts";
+import type { TransferOptions } from "./transfer_calls.ts";
 
 /** A read or a write, and how to cut it. */
 export interface Split {

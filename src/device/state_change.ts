@@ -6,7 +6,7 @@ import { type AlternateDescriptor, defaultAlternate } from "../usb/descriptors.t
 import { clearHalt, GET_CONFIGURATION, PORT_RESET, setConfiguration, setInterface, type Setup } from "../usb/setup.ts";
 import type { ServerTraits } from "../wire/server_traits.ts";
 import type { EndpointTable } from "./endpoint_table.ts";
-import type { ControlCall, TransferOptions } from "./transfers.ts";
+import type { ControlCall, TransferOptions } from "./transfer_calls.ts";
 
 /** One call of `setConfiguration`, `setInterface` or `reset`. Its requests share its timeout. */
 export class StateChange {

@@ -4,7 +4,7 @@ import { DescriptorType, MAX_STRING_SIZE } from "../usb/descriptors.ts";
 import { parseLanguages, parseString } from "../usb/parse_descriptors.ts";
 import { getDescriptor } from "../usb/setup.ts";
 import { type ControlRead, isDescriptor, OVERDUE, readDescriptor, runRequests } from "./read_descriptor.ts";
-import type { ControlCall, TransferOptions } from "./transfers.ts";
+import type { ControlCall, TransferOptions } from "./transfer_calls.ts";
 
 const HEADER_SIZE = 2;
 const US_ENGLISH = 0x0409;

@@ -6,7 +6,7 @@ import { afterMicrotasks, startTimer } from "../support/timers.ts";
 import { Errno } from "../wire/errno.ts";
 import { StreamDepth } from "./stream_depth.ts";
 import type { IsochronousPlan, StreamLinks, StreamPlan } from "./streams.ts";
-import { hasFailed, transferError } from "./transfers.ts";
+import { hasFailed, transferError } from "./transfer_calls.ts";
 
 /** Milliseconds for which an abort lets writes finish, however deep the stream has made its own queue. */
 const ABORT_TIME = 800;

@@ -1,4 +1,5 @@
 import { builtin } from "./builtin.ts";
+import { onAbort } from "./on_abort.ts";
 import { Queue } from "./queue.ts";
 
 /** A running timer, or none. Pass it to `clearTimeout`. */
@@ -43,10 +44,9 @@ export async function pause(delay: number, signal?: AbortSignal): Promise<void> 
 export function abortable<T>(work: Promise<T>, signal?: AbortSignal): Promise<T> {
   if (!signal) return work;
   return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal.reason);
-    if (signal.aborted) abort();
-    else signal.addEventListener("abort", abort, { once: true });
-    work.then(resolve, reject).finally(() => signal.removeEventListener("abort", abort));
+    const abort = (): undefined => void reject(signal.reason);
+    const stopListening = signal.aborted ? abort() : onAbort(signal, abort);
+    work.then(resolve, reject).finally(() => stopListening?.());
   });
 }
 
@@ -58,15 +58,14 @@ export async function withDeadline<T>(
   const { signal, timeout, expired } = limits;
   signal?.throwIfAborted();
   const controller = new AbortController();
-  const follow = (): void => controller.abort(signal?.reason);
   const timer = startTimer(timeout, () => controller.abort(expired()));
-  signal?.addEventListener("abort", follow);
+  const stopFollowing = signal && onAbort(signal, () => controller.abort(signal.reason));
   try {
     return await work(controller.signal);
   } catch (error) {
     throw controller.signal.aborted ? controller.signal.reason : error;
   } finally {
     clearTimeout(timer);
-    signal?.removeEventListener("abort", follow);
+    stopFollowing?.();
   }
 }

@@ -6,6 +6,11 @@ import { type Setup, writeSetup } from "../usb/setup.ts";
 export const HEADER_SIZE = 48;
 export const PACKET_ENTRY_SIZE = 16;
 
+/** Where `start_frame` is, in a CMD_SUBMIT and in a RET_SUBMIT. */
+export const START_FRAME_OFFSET = 28;
+/** A control transfer has no use for `start_frame`. Linux returns it as it was sent, and its imitators do not. */
+export const START_FRAME_MARK = 0x1234;
+
 export const Command = { submit: 1, unlink: 2, submitReply: 3, unlinkReply: 4 } as const;
 export const Flag = { shortNotOk: 0x1, isoAsap: 0x2, zeroPacket: 0x40, directionIn: 0x200 } as const;
 
@@ -40,7 +45,7 @@ export function writeSubmit(view: DataView, at: number, seqnum: number, deviceId
   view.setInt32(at + 16, address & 0x0f);
   view.setInt32(at + 20, urb.flags);
   view.setInt32(at + 24, urb.length);
-  view.setInt32(at + 28, 0);
+  view.setInt32(at + START_FRAME_OFFSET, 0);
   view.setInt32(at + 32, urb.packets === undefined ? 0 : urb.packets.length);
   view.setInt32(at + 36, period);
   if (urb.setup === undefined) zero(view, at + 40, at + HEADER_SIZE);

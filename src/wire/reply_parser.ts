@@ -2,7 +2,7 @@ import { NO_BYTES, NO_DATA, sum, viewOf } from "../support/bytes.ts";
 import { UsbipError } from "../support/errors.ts";
 import { hexBytes } from "../support/text.ts";
 import { IN } from "../usb/setup.ts";
-import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE, type Submission } from "./commands.ts";
+import { Command, HEADER_SIZE, PACKET_ENTRY_SIZE, START_FRAME_OFFSET, type Submission } from "./commands.ts";
 import { Errno } from "./errno.ts";
 
 /** What it takes to find the end of a RET_SUBMIT. */
@@ -28,7 +28,7 @@ interface Unfinished {
   readonly errno: number;
   readonly actualLength: number;
   readonly framing: Framing;
-  readonly data: Uint8Array;
+  data: Uint8Array;
   readonly table: Uint8Array;
   /** Bytes of `data`, and then of `table`, that are there. */
   received: number;
@@ -36,6 +36,8 @@ interface Unfinished {
 
 /** Turns a byte stream, cut anywhere, into replies. It allocates nothing on a server's word before checking it. */
 export class ReplyParser {
+  /** The `start_frame` of the newest RET_SUBMIT. */
+  startFrame = 0;
   readonly #handler: ReplyHandler;
   readonly #splitHeader = new Uint8Array(HEADER_SIZE);
   readonly #splitHeaderView = viewOf(this.#splitHeader);
@@ -49,6 +51,11 @@ export class ReplyParser {
   /** The sequence number of the reply that is only partly there, if any. */
   get arriving(): number | undefined {
     return this.#unfinished?.seqnum;
+  }
+
+  /** If the reply to `seqnum` is partly there, the rest of it goes into a copy, and not into the caller's buffer. */
+  releaseBuffer(seqnum: number): void {
+    if (this.#unfinished?.seqnum === seqnum) this.#unfinished.data = this.#unfinished.data.slice();
   }
 
   /** Hands over every reply that the first `end` bytes of `input` complete. Throws if framing is lost. */
@@ -80,6 +87,7 @@ export class ReplyParser {
       throw broken(`a RET_SUBMIT with the unknown sequence number ${seqnum >>> 0}`, header, at);
     }
     const actualLength = header.getInt32(at + 24);
+    this.startFrame = header.getInt32(at + START_FRAME_OFFSET);
     if (actualLength < 0 || actualLength > framing.length) {
       throw broken(`a length of ${actualLength} for a transfer of ${framing.length} bytes`, header, at);
     }

@@ -2,6 +2,13 @@ import type { ExportedDevice } from "./operations.ts";
 
 /** What differs between servers. The protocol names no server, so these are worked out from a device's record. */
 export interface ServerTraits {
+  /** What the record suggests that the server is, if anything. */
+  readonly name: KnownServer | undefined;
+  /**
+   * Whether it bears more than Linux's client asks of it: control requests that overlap, and deep queues. Many servers
+   * copy Linux's path, so `"if-linux"` means that the server has yet to prove itself.
+   */
+  readonly pipelining: boolean | "if-linux";
   /** An unlink that meets its URB completing can crash the server's kernel. */
   readonly crashesOnRacingUnlink: boolean;
   /**
@@ -23,18 +30,23 @@ export interface ServerTraits {
 
 export function serverTraits(device: ExportedDevice): ServerTraits {
   const server = recognise(device);
+  // A test may change what the embedded server says, to stand in for any other.
+  const isUnknown = server === undefined || server === "the embedded server";
+  const claimsLinux = server === "usbip-host" || (server === "usbip-vudc" && device.path.startsWith("/sys/devices/"));
   return {
+    name: server,
+    pipelining: claimsLinux ? "if-linux" : server === "usbipd-win" || server === "the embedded server",
     crashesOnRacingUnlink: server === "usbip-host",
     repairsDescriptors: server === "usbip-host",
     unconfiguresOnFailure: server === "usbip-host",
     hangsOnSparePackets: server === "usbip-vudc",
-    mayReset: server === "usbip-host" || server === undefined,
-    maySwapIds: server === undefined,
+    mayReset: server === "usbip-host" || isUnknown,
+    maySwapIds: isUnknown,
     tool: server === "usbipd-win" ? "usbipd" : "usbip",
   };
 }
 
-type KnownServer = "usbip-host" | "usbip-vudc" | "usbipd-win" | "usbip-python" | "jiegec/usbip";
+type KnownServer = "usbip-host" | "usbip-vudc" | "usbipd-win" | "usbip-python" | "jiegec/usbip" | "the embedded server";
 
 function recognise({ busId, path }: ExportedDevice): KnownServer | undefined {
   if (busId.startsWith("usbip-vudc")) return "usbip-vudc";
@@ -44,4 +56,5 @@ function recognise({ busId, path }: ExportedDevice): KnownServer | undefined {
   if (/^\/sys\/bus\/\d/.test(path)) return "jiegec/usbip";
   // A Windows device instance id.
   if (/^USB\\VID_/i.test(path)) return "usbipd-win";
+  if (path === `/virtual/${busId}`) return "the embedded server";
 }

@@ -4,7 +4,7 @@ import { readStrings } from "../../src/device/read_strings.ts";
 import { loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
 import { attachedQuirky, quirkyPeer, STALL } from "../support/quirky_device.ts";
 import { countRoundTrips } from "../support/round_trips.ts";
-import { configuration, DEVICE_DESCRIPTOR, endpoint, setting } from "../support/scripted_server.ts";
+import { configuration, DEVICE_DESCRIPTOR, endpoint, setting, WINDOWS_HOST } from "../support/scripted_server.ts";
 
 const DEVICE = "80 06 0100 0000 18";
 const HEADER = "80 06 0200 0000 9";
@@ -71,9 +71,10 @@ Deno.test("a header of four bytes is enough to read and select a configuration",
 });
 
 for (const [what, reply] of [["refuses", { status: -16 }], ["drops", "silence"]] as const) {
-  Deno.test(`a server that ${what} a request behind another gets one at a time from then on`, async () => {
+  Deno.test(`a known server that ${what} a request behind another gets one at a time from then on`, async () => {
     let behind = 0;
     await using t = await attachedQuirky({
+      ...WINDOWS_HOST,
       descriptors: { 0x0301: [4, 3, 65, 0], 0x0302: [4, 3, 66, 0] },
       answer: ({ position }) => position > 0 && ++behind > 0 && reply,
     });
@@ -82,7 +83,7 @@ for (const [what, reply] of [["refuses", { status: -16 }], ["drops", "silence"]]
   });
 }
 
-Deno.test("a server that hangs up on a request behind another is imported again, and gets one at a time", async () => {
+Deno.test("a known server that hangs up on a request behind another is imported again, and gets one at a time", async () => {
   for (
     const [hangsUpOn, works, imports] of [[({ position }) => position > 0, true, 2], [() => true, false, 2], [
       ({ name }) => name === WHOLE,
@@ -92,7 +93,10 @@ Deno.test("a server that hangs up on a request behind another is imported again,
   ) {
     let count = 0;
     const connect = () => {
-      const { peer } = quirkyPeer({ answer: (request) => hangsUpOn(request) && (peer.end(), "silence") });
+      const { peer } = quirkyPeer({
+        ...WINDOWS_HOST,
+        answer: (request) => hangsUpOn(request) && (peer.end(), "silence"),
+      });
       return (count++, peer.transport);
     };
     if (works) await (await attach(connect, "3-7")).close();
@@ -104,6 +108,7 @@ Deno.test("a server that hangs up on a request behind another is imported again,
 Deno.test("strings that a server drops from a larger batch are asked for again, and singly from then on", async () => {
   let dropped = 0;
   await using t = await attachedQuirky({
+    ...WINDOWS_HOST,
     descriptors: { 0x0301: [4, 3, 65, 0], 0x0302: [4, 3, 66, 0], 0x0303: [4, 3, 67, 0] },
     answer: ({ position }) => position > 1 && ++dropped > 0 && "silence",
   });
@@ -114,6 +119,7 @@ Deno.test("strings that a server drops from a larger batch are asked for again, 
 Deno.test("a serial number that goes unanswered does not hold up the attach", async () => {
   let asked = 0;
   await using t = await attachedQuirky({
+    ...WINDOWS_HOST,
     descriptors: { 0x0300: [4, 3, 9, 4], 0x0303: [4, 3, 67, 0] },
     answer: ({ name }) => name.startsWith("80 06 0303") && ++asked === 1 && "silence",
   }, { readsSerialNumber: true });

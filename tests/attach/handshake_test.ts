@@ -62,7 +62,8 @@ Deno.test("requests are byte for byte what the protocol asks", async () => {
   const requests: Uint8Array[] = [];
   await using port = await listening((socket, request) => (requests.push(request), socket.end()));
   for (const { call } of Object.values(CALLS)) await assert.rejects(call(port.address));
-  assert.deepEqual(requests, [operation(0x8005), join(operation(0x8003), padded("3-7", 32))]);
+  // The last is to learn whether the server hung up because it has no such device.
+  assert.deepEqual(requests, [operation(0x8005), join(operation(0x8003), padded("3-7", 32)), operation(0x8005)]);
 });
 
 Deno.test("a list is read by its count, from a server that stays connected", async () => {

@@ -89,7 +89,7 @@ Deno.test("every way of cancelling is held, and a held URB that completes keeps 
     () => "the timeout",
   ];
   for (const cancel of ways) {
-    await using server = await TimedServer.start();
+    await using server = await TimedServer.start(0, { keepReads: 0 });
     const [anchor, controller] = [new Anchor(), new AbortController()];
     const [urb] = queueReads(anchor, server.device, 1, { signal: controller.signal, timeout: 3 });
     await server.run(1);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { Anchor } from "../../mod.ts";
 import { failedAs } from "../support/data.ts";
 import { attachedQuirky, STALL } from "../support/quirky_device.ts";
-import { attached } from "../support/scripted_server.ts";
+import { attached, WINDOWS_HOST } from "../support/scripted_server.ts";
 import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending } from "../support/waiting.ts";
 
@@ -68,7 +68,7 @@ Deno.test("getStrings asks once for each index, and leaves out 0 and what is ref
 });
 
 Deno.test("the timeout of getStrings runs from the last answer, and then it gives what it has", async () => {
-  await using t = await attached();
+  await using t = await attached({}, WINDOWS_HOST);
   using clock = new VirtualClock();
   const reading = t.device.getStrings([1, 2, 3, 4], { languageId: 9, timeout: 100 });
   const requests = await t.peer.take(4);

@@ -7,6 +7,9 @@ import { type Command, join, operation, parseCommand, record, retSubmit, retUnli
 /** A record by which the client knows Linux's usbip-host. */
 export const LINUX_HOST = { record: { path: "/sys/devices/pci0000:00/usb3/3-7" } };
 
+/** A record by which the client knows usbipd-win, which bears pipelining and needs no care in cancelling. */
+export const WINDOWS_HOST = { record: { path: "USB\\VID_1234&PID_5678\\1" } };
+
 export const DEVICE_DESCRIPTOR = [18, 1, 0, 2, 0, 0, 0, 64, 0x34, 0x12, 0x78, 0x56, 0, 1, 1, 2, 3, 1];
 
 export const setting = (
@@ -112,6 +115,12 @@ export class Peer {
     return commands;
   }
 
+  /** Drops the commands that have been taken from `log`, so that a long run uses no memory. */
+  forget(): void {
+    this.log.splice(0, this.#taken);
+    this.#taken = 0;
+  }
+
   async next(): Promise<Command> {
     return (await this.take(1))[0];
   }
@@ -123,8 +132,9 @@ export class Peer {
     this.#notify();
   }
 
-  complete({ seqnum }: Command, reply?: SubmitReply): void {
-    this.send(retSubmit(seqnum, reply));
+  /** Returns `start_frame` as it came, like Linux. */
+  complete({ seqnum, startFrame }: Command, reply?: SubmitReply): void {
+    this.send(retSubmit(seqnum, { startFrame, ...reply }));
   }
 
   confirm(unlinks: Command[], status = -104): void {

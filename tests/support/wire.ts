@@ -32,6 +32,7 @@ export function listReply(records: Buffer[], count = records.length): Buffer {
 }
 
 export interface SubmitReply {
+  startFrame?: number;
   status?: number;
   data?: ArrayLike<number>;
   actual?: number;
@@ -42,7 +43,11 @@ export interface SubmitReply {
 
 export function retSubmit(seqnum: number, reply: SubmitReply = {}): Buffer {
   const { status = 0, data = [], actual = data.length, packets = [], packetCount = packets.length } = reply;
-  return join(words(3, seqnum, 0, 0, 0, status, actual, 0, packetCount, 0, 0, 0), data, words(...packets.flat()));
+  return join(
+    words(3, seqnum, 0, 0, 0, status, actual, reply.startFrame ?? 0, packetCount, 0, 0, 0),
+    data,
+    words(...packets.flat()),
+  );
 }
 
 export function retUnlink(seqnum: number, status: number): Buffer {
@@ -75,6 +80,7 @@ export function parseCommand(bytes: Buffer) {
     endpoint: direction << 7 | number,
     flags,
     target: flags,
+    startFrame: bytes.readUInt32BE(28),
     length,
     interval,
     setup: [40, 41, 42, 43, 44, 45, 46, 47].map((at) => bytes[at]),

@@ -13,6 +13,8 @@ const WORDINGS: Record<string, (subject: Advice["subject"]) => string> = {
   "name-driver": () => "--driver",
   "wait-longer-to-close": () => "Check the flow control",
   "avoid-overrun": () => "Read the output sooner, or use --flow-control hardware",
+  "try-pipelining": () => "Few reads are kept pending on this server. If it can bear more, add --pipelining on",
+  "stop-pipelining": () => "The server may not bear pipelining: try it without --pipelining on",
   "framing-option": (name) => `cannot do --${String(name).replace("Bits", "-bits")}`,
   "read-whole-packets": () => "Raise --size, or the LENGTH of a control request",
   "choose-device": () => "its bus id, or add --serial-number",

@@ -90,7 +90,8 @@ export class BulkOnly {
     // A disk with one unit may stall the question, and some answer nonsense or nothing.
     const setup = { ...GET_MAX_LUN, value: 0, index: number };
     const [highest] =
-      await this.#device.controlIn(setup, 1, { signal, timeout: DEFAULT_TIMEOUT }).catch(ignoreRefusal) ?? [];
+      await this.#device.controlIn(setup, 1, { signal, timeout: DEFAULT_TIMEOUT, inTurn: true }).catch(ignoreRefusal) ??
+        [];
     return this.#lunCount = highest <= MAX_LUN ? highest + 1 : 1;
   }
 
@@ -191,7 +192,9 @@ export class BulkOnly {
     await onAnchor({ signal, timeout }, async (anchor) => {
       const options = { anchor, timeout: RESET_TIMEOUT };
       const reset = { ...BULK_ONLY_RESET, value: 0, index: number };
-      const refused = await this.#device.controlOut(reset, undefined, options).catch(ignoreRefusal) === undefined;
+      const refused =
+        await this.#device.controlOut(reset, undefined, { ...options, inTurn: true }).catch(ignoreRefusal) ===
+          undefined;
       if (refused || this.#faultsInARow > 1) await this.#device.reset(options).catch(ignoreRefusal);
       for (const endpoint of [input, output]) await this.#device.clearHalt(endpoint, options).catch(ignoreRefusal);
     });

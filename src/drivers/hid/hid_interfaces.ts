@@ -44,7 +44,7 @@ export async function readReportDescriptor(
   const { setup, length } = reportDescriptorRequest(setting);
   for (let attempt = 1;; attempt++) {
     try {
-      const raw = await device.controlIn(setup, length, { signal, timeout });
+      const raw = await device.controlIn(setup, length, { signal, timeout, inTurn: true });
       if (raw.length >= toldLength(setting) || attempt === ATTEMPTS) return parseReportDescriptor(raw);
     } catch (error) {
       if (!hasStatus(error, "stall", "error") || attempt === ATTEMPTS) throw error;

@@ -21,7 +21,7 @@ import {
   readReportDescriptor,
 } from "./hid_interfaces.ts";
 import { longestReport, type ReportDescriptor, type ReportType } from "./report_descriptor.ts";
-import { ReportReader } from "./report_reader.ts";
+import { ReportStream } from "./report_stream.ts";
 
 const DEFAULT_DEPTH = 32;
 /** Each read in flight takes memory in the server's kernel. */
@@ -31,7 +31,12 @@ const UNTOLD_LENGTH = 64;
 
 /** Options of {@linkcode openHid}. */
 export interface HidOptions extends HidInterfaceOptions {
-  /** Input reports to read ahead: 32 by default. It should cover those that the device sends in one round trip. */
+  /**
+   * Input reports to read ahead. It should cover those that the device sends in one round trip. If it is left out, a
+   * server without `pipelining` has one read pending at a time.
+   *
+   * @default 32
+   */
   depth?: number;
 }
 
@@ -92,15 +97,15 @@ const inUse = new WeakSet<AlternateDescriptor>();
  * ```
  */
 export async function openHid(device: Device, options: HidOptions = {}): Promise<Hid> {
-  const { depth = DEFAULT_DEPTH, signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
-  checkInteger("depth", depth, 1, MAX_DEPTH);
+  const { depth, signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
+  if (depth !== undefined) checkInteger("depth", depth, 1, MAX_DEPTH);
   const setting = findInterface(device, options.interface);
   if (inUse.has(setting)) throw new UsbipError("busy", `${nameOf(device, setting)} is open already.`);
   inUse.add(setting);
   try {
     // Asks for reports only when they change. Only a keyboard has to accept that.
     const setIdle = { requestType: CLASS_OUT, request: HidRequest.setIdle, value: 0, index: setting.number };
-    await device.controlOut(setIdle, undefined, { signal, timeout }).catch((error) => {
+    await device.controlOut(setIdle, undefined, { signal, timeout, inTurn: true }).catch((error) => {
       if (!hasStatus(error, "stall", "error", "timeout")) throw error;
     });
     return new OpenHid(device, setting, await readReportDescriptor(device, options), depth);
@@ -115,13 +120,13 @@ class OpenHid implements Hid {
   readonly descriptor: ReportDescriptor;
   readonly #device: Device;
   readonly #setting: AlternateDescriptor;
-  readonly #depth: number;
+  readonly #depth: number | undefined;
   /** Holds the transfer of every call, so that `close` can end them all. */
   readonly #calls = new Anchor();
-  #reader: ReportReader<HidReport>;
+  #reader: ReportStream<HidReport>;
   #closing: Promise<void> | undefined;
 
-  constructor(device: Device, setting: AlternateDescriptor, descriptor: ReportDescriptor, depth: number) {
+  constructor(device: Device, setting: AlternateDescriptor, descriptor: ReportDescriptor, depth?: number) {
     this.interface = setting.number;
     this.descriptor = descriptor;
     this.#device = device;
@@ -183,12 +188,15 @@ class OpenHid implements Hid {
   }
 
   /** Each read has room for the longest report and no packet more, since no short packet need follow that one. */
-  #newReader(): ReportReader<HidReport> {
+  #newReader(): ReportStream<HidReport> {
     const input = this.#endpoint("in");
     const longest = Math.max(this.#idLength + longestReport(this.descriptor, "input"), 1);
     const request = input &&
       { endpoint: input.address, length: Math.ceil(longest / input.maxPacketSize) * input.maxPacketSize };
-    return new ReportReader(this.#device, { request, depth: this.#depth, decode: (data) => this.#decode(data) });
+    const depth = this.#depth ?? DEFAULT_DEPTH;
+    // Linux's client keeps one read pending, and small servers mix up or forget any more.
+    const maxPending = this.#depth !== undefined || this.#device.pipelining ? depth : 1;
+    return new ReportStream(this.#device, { request, depth, maxPending, decode: (data) => this.#decode(data) });
   }
 
   async #setReport(type: ReportType, reportId: number, data: Uint8Array, options: HidCallOptions): Promise<void> {
@@ -199,13 +207,15 @@ class OpenHid implements Hid {
   }
 
   async #getReport(type: ReportType, reportId: number, options: HidCallOptions): Promise<HidReport> {
-    this.#checkId(reportId);
-    const length = this.descriptor.reportLengths[type].get(reportId) || longestReport(this.descriptor, type);
+    // Many a relay board declares no ids and yet answers to one. Linux's hidraw passes such a request on.
+    if (type === "feature" && !this.descriptor.usesReportIds) checkInteger("A report id", reportId, 0, 0xff);
+    else this.#checkId(reportId);
+    // A report may be longer than its own id declares, so there is room for the longest of its type, as in Chromium.
     const setup = this.#setup(CLASS_IN, HidRequest.getReport, type, reportId);
-    const room = this.#idLength + (length || UNTOLD_LENGTH);
+    const room = this.#idLength + (longestReport(this.descriptor, type) || UNTOLD_LENGTH);
     const asking = this.#device.controlIn(setup, room, this.#anchored(options));
     const report = await this.#explained(asking, `to give ${type} report ${reportId}`);
-    return report.length > 0 ? this.#decode(report) : { reportId, data: new Uint8Array() };
+    return report.length > 0 && this.#idLength > 0 ? this.#decode(report) : { reportId, data: new Uint8Array(report) };
   }
 
   /** Tells of a failure in terms of reports, and not of transfers. */
@@ -224,7 +234,7 @@ class OpenHid implements Hid {
   #anchored(options: HidCallOptions): TransferOptions {
     const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
     this.#checkOpen();
-    return { signal, timeout, anchor: this.#calls };
+    return { signal, timeout, anchor: this.#calls, inTurn: true };
   }
 
   #encode(type: ReportType, reportId: number, data: Uint8Array): Uint8Array {

@@ -9,6 +9,7 @@ import type {
 } from "../../../mod.ts";
 import type { LineCoding } from "./line_coding.ts";
 import type { LineErrorKind } from "./line_error.ts";
+import type { FlowControl } from "./serial_port.ts";
 import type { Lines, SerialInputSignals } from "./signals.ts";
 
 /** A control request. One that is IN has a `length`. */
@@ -33,7 +34,7 @@ export interface PortLayout {
 }
 
 /** Takes what a chip finds in its packets, in order. */
-export interface Listener {
+export interface LineListener {
   /** `bytes` goes to the user, so it shares its buffer with nothing. */
   data(bytes: Uint8Array): void;
   error(kind: LineErrorKind): void;
@@ -47,6 +48,8 @@ export interface Probe {
   readonly ask: Ask;
   /** Whether the user has asked for parity, and to hear of errors. */
   readonly checksParity: boolean;
+  /** As for `openSerial`. */
+  readonly latencyTimer: number | undefined;
 }
 
 /** A family of chips. */
@@ -74,25 +77,30 @@ export interface Chip {
   readonly needsShortPacket?: boolean;
   /** Whether it may refuse its line coding and its lines, and carry data all the same. */
   readonly mayRefuseSettings?: boolean;
+  /** Whether it can stop sending at an XOFF by itself. For any other, the port holds the data back. */
+  readonly obeysXoff?: boolean;
   /** The input lines until it reports them. All are low by default. */
   readonly initialSignals?: SerialInputSignals;
 
   open?(): Request[];
   close?(): Request[];
   setLineCoding(coding: Required<LineCoding>, isBreak: boolean): Request[];
-  setLines(lines: Lines, hardwareFlow: boolean): Request[];
+  /** The rate that it makes when it is asked for `baudRate`. Left out if that is not known to differ. */
+  actualRate?(baudRate: number): number;
+  setLines(lines: Lines, flow: FlowControl): Request[];
   setBreak(on: boolean, coding: Required<LineCoding>): Request[];
-  setFlowControl?(hardwareFlow: boolean, lines: Lines): Request[];
+  /** It is given `"software"` only if it `obeysXoff`. */
+  setFlowControl?(flow: FlowControl, lines: Lines): Request[];
   purge?(direction: "input" | "output"): Request[];
 
   /** Decodes a packet of the data endpoint. Without it, packets are plain data. */
-  onPacket?(packet: Uint8Array, listener: Listener): void;
+  onPacket?(packet: Uint8Array, listener: LineListener): void;
   /** Decodes a packet of the interrupt endpoint. */
-  onNotification?(packet: Uint8Array, listener: Listener): void;
+  onNotification?(packet: Uint8Array, listener: LineListener): void;
 
   readSignals?(ask: Ask): Promise<SerialInputSignals>;
   /** Asks for what the chip does not report unasked. It is called only if the user listens. */
-  poll?(ask: Ask, listener: Listener): Promise<void>;
+  poll?(ask: Ask, listener: LineListener): Promise<void>;
   /** Whether written data has yet to leave the UART. */
-  isSending?(ask: Ask, listener: Listener): Promise<boolean>;
+  isSending?(ask: Ask, listener: LineListener): Promise<boolean>;
 }

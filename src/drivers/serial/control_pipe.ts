@@ -26,7 +26,7 @@ export class ControlPipe {
 
   asker(options: WaitOptions = {}): Ask {
     const { signal, timeout = DEFAULT_TIMEOUT } = checkOptions(options);
-    const limits = { signal, timeout, anchor: this.#anchor };
+    const limits = { signal, timeout, anchor: this.#anchor, inTurn: true };
     return async ({ data, length, isOptional, ...setup }) => {
       const start = performance.now();
       let answer: Uint8Array = NO_BYTES;
@@ -45,7 +45,7 @@ export class ControlPipe {
     };
   }
 
-  /** Sends them all at once, since endpoint 0 keeps their order. Settles when all have finished. */
+  /** Submits them all at once, since endpoint 0 keeps their order. Settles when all have finished. */
   async send(requests: Request[], options?: WaitOptions): Promise<void> {
     for (const result of await Promise.allSettled(requests.map(this.asker(options)))) {
       if (result.status === "rejected") throw result.reason;

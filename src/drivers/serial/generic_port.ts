@@ -1,24 +1,31 @@
 import { type Device, UsbipError } from "../../../mod.ts";
 import { withAdvice } from "../../support/advice.ts";
-import { checkDuration, checkOneOf, checkOptions, checkSignal, invalid } from "../../support/checks.ts";
+import { checkDuration, checkOneOf, checkOptions, checkSignal, invalid, quoted } from "../../support/checks.ts";
 import { hasStatus } from "../../support/errors.ts";
+import { TaskQueue } from "../../support/task_queue.ts";
 import { abortable, pause, withDeadline } from "../../support/timers.ts";
 import type { Chip, PortLayout, Request } from "./chip.ts";
 import type { ControlPipe } from "./control_pipe.ts";
 import type { SerialDriver } from "./find_ports.ts";
 import { bytesPerMillisecond, checkLineCoding, type LineCoding } from "./line_coding.ts";
 import { LineMonitor } from "./line_monitor.ts";
-import { type Pace, ReadAhead } from "./read_ahead.ts";
+import { LINUX_ACM_READS, type Pace, ReadAhead } from "./read_ahead.ts";
+import { lockedError, ReadCalls } from "./read_calls.ts";
 import { Receiver } from "./receiver.ts";
+import { checkResetWay, resetBoard } from "./reset_board.ts";
 import {
   FLOW_CONTROLS,
   type FlowControl,
+  type ResetOptions,
+  type ResetWay,
   type SerialOptions,
   type SerialPort,
   type WaitOptions,
 } from "./serial_port.ts";
 import type { Lines, SerialInputSignals, SerialOutputSignals } from "./signals.ts";
 import { Transmitter } from "./transmitter.ts";
+import type { InputItem } from "./unread_input.ts";
+import { withoutFlowCharacters, XOFF } from "./xon_xoff.ts";
 
 const FLUSH_TIME = 5000;
 /** Milliseconds, beyond the round trips, that closing waits for a device that does not answer. */
@@ -27,6 +34,8 @@ const FAREWELL_TIME = 500;
 const DRAIN_INTERVAL = 5;
 /** Packets in a transfer to a UART. More would only hold up the reads that share the link. */
 const WRITE_PACKETS = 128;
+/** Bytes in a transfer to a server without pipelining. Some refuse more. */
+const SMALL_SERVER_WRITE = 4096;
 const LOW: Lines = { dataTerminalReady: false, requestToSend: false };
 
 /** What a port is made of. */
@@ -48,12 +57,17 @@ export class GenericPort implements SerialPort {
   readonly #control: ControlPipe;
   readonly #monitor: LineMonitor;
   readonly #receiver: Receiver;
+  readonly #readCalls: ReadCalls;
   readonly #transmitter: Transmitter;
+  readonly #resets = new TaskQueue();
   #coding: Required<LineCoding>;
   /** Whether the chip is known to have `#coding`. */
   #isCodingSure = true;
   #lines = LOW;
-  #hardwareFlow = false;
+  #flow: FlowControl = "none";
+  /** The settings to go back to if the device refuses the newest. */
+  readonly #accepted: { coding: Required<LineCoding>; flow: FlowControl };
+  #hasSeenXoff = false;
   #isBreak = false;
   /** When the UART should have sent all that it has been given. Unset if it is known to have. */
   #sentBy: number | undefined;
@@ -70,8 +84,11 @@ export class GenericPort implements SerialPort {
     this.#chip = chip;
     this.#control = control;
     this.#coding = checkLineCoding(options);
-    const pace = (): Pace => ({ rate: bytesPerMillisecond(this.#coding), roundTrip: control.roundTrip });
-    const monitor = this.#monitor = new LineMonitor(chip, options, (item) => this.#receiver.push(item));
+    this.#accepted = { coding: this.#coding, flow: options.flowControl ?? "none" };
+    const maxPending = parts.driver === "acm" && !device.pipelining ? LINUX_ACM_READS : undefined;
+    const pace = (): Pace => ({ rate: bytesPerMillisecond(this.#coding), roundTrip: control.roundTrip, maxPending });
+    const isHeldBack = maxPending !== undefined && options.bufferSize === undefined;
+    const monitor = this.#monitor = new LineMonitor(chip, options, (item) => this.#receive(item), isHeldBack);
     this.#receiver = new Receiver(
       device,
       input,
@@ -82,11 +99,16 @@ export class GenericPort implements SerialPort {
         if (isCut) monitor.error("overrun");
       },
     );
+    this.#readCalls = new ReadCalls(this.#receiver, device.info.busId);
     this.#transmitter = new Transmitter(device, {
       address: output.address,
       packetSize: output.maxPacketSize,
       endsShort: chip.needsShortPacket ?? false,
-      transferSize: chip.fifoSize ? WRITE_PACKETS * output.maxPacketSize : Infinity,
+      transferSize: Math.min(
+        chip.fifoSize ? WRITE_PACKETS * output.maxPacketSize : Infinity,
+        device.pipelining ? Infinity : SMALL_SERVER_WRITE - SMALL_SERVER_WRITE % output.maxPacketSize,
+      ),
+      maySend: () => this.#flow === "software" && !chip.obeysXoff ? !this.#hasSeenXoff : undefined,
       onSent: (length) => this.#noteSent(length),
     });
   }
@@ -96,7 +118,12 @@ export class GenericPort implements SerialPort {
   }
 
   get flowControl(): FlowControl {
-    return this.#hardwareFlow ? "hardware" : "none";
+    return this.#flow;
+  }
+
+  get actualBaudRate(): number {
+    const { baudRate } = this.#coding;
+    return Math.round(this.#chip.actualRate?.(baudRate) ?? baudRate);
   }
 
   get readable(): ReadableStream<Uint8Array> {
@@ -111,11 +138,11 @@ export class GenericPort implements SerialPort {
     const { device, layout } = this.#parts;
     const chip = this.#chip;
     // All that can be refused comes before the first request.
-    const hardwareFlow = this.#checkFlowControl(flowControl);
+    this.#checkFlowControl(flowControl);
     const setUp = [
       ...chip.open?.() ?? [],
       ...chip.setLineCoding(this.#coding, false),
-      ...chip.setFlowControl?.(false, LOW) ?? [],
+      ...chip.setFlowControl?.("none", LOW) ?? [],
     ];
     const send = (requests: Request[]): Promise<void> =>
       this.#control.send(requests, limits).catch((error) => {
@@ -123,18 +150,65 @@ export class GenericPort implements SerialPort {
       });
     this.#isStarted = true;
     await send(setUp);
-    // Before the lines rise, since that makes many a board speak.
+    // A chip that can purge its input has just done so, and what an earlier port's reads kept is as old as that.
+    if (chip.purge) device.dropKeptData(layout.input.address);
+    this.#flow = flowControl;
+    // Reading starts before the lines rise, since that makes many a board speak.
     this.#receiver.read();
     this.#monitor.start(device, layout, this.#control.asker());
     this.#lines = lines;
-    this.#hardwareFlow = hardwareFlow;
     // Flow control raises RTS, so it comes after DTR.
     await send([
-      ...chip.setLines(lines, false),
-      ...hardwareFlow ? chip.setFlowControl!(true, lines) : [],
+      ...chip.setLines(lines, "none"),
+      ...this.#flowInChip === "none" ? [] : chip.setFlowControl!(this.#flowInChip, lines),
     ]);
     // Until now, a board that was sending anyway had nobody to read it, and perhaps the wrong rate.
     this.#monitor.reportsErrors = true;
+  }
+
+  async write(data: string | Uint8Array, options: WaitOptions = {}): Promise<void> {
+    this.#checkOpen(options);
+    if (typeof data !== "string" && !(data instanceof Uint8Array)) {
+      throw invalid(`write needs a string or a Uint8Array, not ${quoted(data)}.`);
+    }
+    if (this.writable.locked) throw lockedError("writable", "write");
+    // The answer may start before the write ends, and a board that echoes stops taking data if nobody reads.
+    this.#expectAnswer();
+    const bytes = typeof data === "string" ? new TextEncoder().encode(data) : new Uint8Array(data);
+    await this.#within(
+      options,
+      "The device had still not taken the written data",
+      (signal) => abortable(this.#transmitter.write(bytes), signal),
+    );
+  }
+
+  async read(options: WaitOptions = {}): Promise<Uint8Array> {
+    this.#checkOpen(options);
+    return await this.#readCalls.read(options);
+  }
+
+  async readLine(options: WaitOptions = {}): Promise<string> {
+    this.#checkOpen(options);
+    return await this.#readCalls.readLine(options);
+  }
+
+  async readUntil(wanted: string | RegExp, options: WaitOptions = {}): Promise<string> {
+    this.#checkOpen(options);
+    return await this.#readCalls.readUntil(wanted, options);
+  }
+
+  async resetBoard(way: ResetWay, options: ResetOptions = {}): Promise<void> {
+    this.#checkOpen(options);
+    checkResetWay(way);
+    const purge = checkOneOf("purge", options.purge ?? false, [true, false]);
+    this.#expectAnswer();
+    const reset = (signal: AbortSignal): Promise<void> =>
+      resetBoard(way, { port: this, device: this.#parts.device, lines: this.#lines, purge, signal });
+    await this.#within(
+      options,
+      "The reset was still not done",
+      (signal) => this.#resets.run(() => reset(signal), signal),
+    );
   }
 
   async setSignals(signals: SerialOutputSignals, options?: WaitOptions): Promise<void> {
@@ -143,14 +217,20 @@ export class GenericPort implements SerialPort {
     const { dataTerminalReady, requestToSend, break: isBreak } = signals ?? {};
     const setsLines = dataTerminalReady !== undefined || requestToSend !== undefined;
     if (!setsLines && isBreak === undefined) throw invalid("Give dataTerminalReady, requestToSend or break.");
-    const breaking = isBreak === undefined ? [] : this.#chip.setBreak(isBreak, this.#coding);
-    this.#isBreak = isBreak ?? this.#isBreak;
+    const wasBreak = this.#isBreak;
+    // With no break on there is none to end, so it does not matter if the device knows no such request.
+    const breaking = (isBreak === undefined ? [] : this.#chip.setBreak(isBreak, this.#coding))
+      .map((request) => isBreak || wasBreak ? request : { ...request, isOptional: true });
+    this.#isBreak = isBreak ?? wasBreak;
     this.#lines = {
       dataTerminalReady: dataTerminalReady ?? this.#lines.dataTerminalReady,
       requestToSend: requestToSend ?? this.#lines.requestToSend,
     };
-    const lines = setsLines ? this.#chip.setLines(this.#lines, this.#hardwareFlow) : [];
-    await this.#control.send([...lines, ...breaking], options);
+    const lines = setsLines ? this.#chip.setLines(this.#lines, this.#flowInChip) : [];
+    await this.#control.send([...lines, ...breaking], options).catch((error) => {
+      if (isBreak && !setsLines && hasStatus(error, "stall")) this.#isBreak &&= wasBreak;
+      throw error;
+    });
   }
 
   async getSignals(options?: WaitOptions): Promise<SerialInputSignals> {
@@ -171,28 +251,29 @@ export class GenericPort implements SerialPort {
     this.#coding = coding;
     this.#receiver.readMore();
     await this.#control.send(requests, options).catch((error) => {
-      if (this.#coding === coding) this.#coding = before;
+      if (this.#coding === coding) this.#coding = this.#accepted.coding;
       throw error;
     });
+    this.#accepted.coding = coding;
     this.#isCodingSure = this.#coding === coding;
   }
 
   async setFlowControl(flowControl: FlowControl, options?: WaitOptions): Promise<void> {
     this.#checkOpen(options);
-    const before = this.#hardwareFlow;
-    this.#hardwareFlow = this.#checkFlowControl(flowControl);
-    const requests = this.#chip.setFlowControl?.(this.#hardwareFlow, this.#lines) ?? [];
-    await this.#control.send(requests, options).catch((error) => {
-      if (hasStatus(error, "stall")) this.#hardwareFlow = before;
-      throw error;
-    });
+    this.#checkFlowControl(flowControl);
+    this.#setFlow(flowControl);
+    await this.#control.send(this.#chip.setFlowControl?.(this.#flowInChip, this.#lines) ?? [], options).catch(
+      (error) => {
+        if (hasStatus(error, "stall") && this.#flow === flowControl) this.#setFlow(this.#accepted.flow);
+        throw error;
+      },
+    );
+    this.#accepted.flow = flowControl;
   }
 
   async drain(options: WaitOptions = {}): Promise<void> {
     this.#checkOpen(options);
-    const { signal, timeout = Infinity } = options;
-    const expired = (): Error => new UsbipError("timeout", `Written data was still unsent after ${timeout} ms.`);
-    await withDeadline({ signal, timeout, expired }, (signal) => this.#drain(signal));
+    await this.#within(options, "Written data was still unsent", (signal) => this.#drain(signal));
   }
 
   async purge(direction: "input" | "output" | "both", options?: WaitOptions): Promise<void> {
@@ -227,6 +308,17 @@ export class GenericPort implements SerialPort {
     this.#sentBy = undefined;
   }
 
+  /** `state` begins the message of a timeout. */
+  #within(options: WaitOptions, state: string, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+    const { signal, timeout = Infinity } = options;
+    const expired = (): Error => new UsbipError("timeout", `${state} after ${timeout} ms.`);
+    return withDeadline({ signal, timeout, expired }, work);
+  }
+
+  #expectAnswer(): void {
+    if (!this.#receiver.isLocked) this.#receiver.keepForCalls();
+  }
+
   async #shutDown({ signal, timeout = FLUSH_TIME }: WaitOptions): Promise<void> {
     const advice = {
       key: "wait-longer-to-close",
@@ -242,7 +334,7 @@ export class GenericPort implements SerialPort {
     } finally {
       await this.#transmitter.close(this.#closedError());
       const limits = { timeout: FAREWELL_TIME + 2 * this.#control.roundTrip };
-      // Before the reads are cancelled, so that what it makes the device send does not race their unlinks.
+      // This comes before the reads end, so that what it makes the device send cannot race any unlinks.
       if (this.#isStarted) await this.#control.send(this.#farewell(), limits).catch(() => {});
       await Promise.all([this.#receiver.close(), this.#monitor.stop(), this.#control.stop()]);
       this.#parts.release();
@@ -254,8 +346,8 @@ export class GenericPort implements SerialPort {
     const chip = this.#chip;
     return [
       ...this.#isBreak ? chip.setBreak(false, this.#coding) : [],
-      ...this.#hardwareFlow ? chip.setFlowControl!(false, this.#lines) : [],
-      ...chip.setLines(LOW, false),
+      ...this.#flowInChip === "none" ? [] : chip.setFlowControl!("none", this.#lines),
+      ...chip.setLines(LOW, "none"),
       ...chip.close?.() ?? [],
     ];
   }
@@ -266,14 +358,14 @@ export class GenericPort implements SerialPort {
     if (sentBy === undefined) return;
     const ask = this.#control.asker({ signal });
     // Only flow control can hold a UART up, so without it one that stays busy for a further FIFO is not believed.
-    const limit = this.#hardwareFlow ? Infinity : sentBy + this.#fifoTime;
+    const limit = this.#flowInChip !== "none" ? Infinity : sentBy + this.#fifoTime;
     // One that cannot be asked, or does not answer, is given the time that its data takes, unless it was held up.
     let isHeldUp = false;
     const isSending = async (): Promise<boolean> => {
       const answer = await this.#chip.isSending?.(ask, this.#monitor).catch((error) => {
         if (isHeldUp && this.#drained !== sentBy) throw error;
       });
-      isHeldUp = this.#hardwareFlow && answer === true;
+      isHeldUp = this.#flowInChip !== "none" && answer === true;
       return answer ?? performance.now() < sentBy;
     };
     while (performance.now() < limit && await isSending()) await pause(DRAIN_INTERVAL, signal);
@@ -294,10 +386,28 @@ export class GenericPort implements SerialPort {
     this.#sentBy = Math.min(start + length / bytesPerMillisecond(this.#coding), now + this.#fifoTime);
   }
 
-  /** Returns whether it is hardware flow control. */
-  #checkFlowControl(flowControl: FlowControl): boolean {
-    if (checkOneOf("flowControl", flowControl, FLOW_CONTROLS) === "none") return false;
-    if (this.#chip.setFlowControl) return true;
+  /** The part of the flow control that the chip does. */
+  get #flowInChip(): FlowControl {
+    return this.#flow === "software" && !this.#chip.obeysXoff ? "none" : this.#flow;
+  }
+
+  #setFlow(flow: FlowControl): void {
+    this.#flow = flow;
+    this.#hasSeenXoff &&= flow === "software";
+    this.#transmitter.resume();
+  }
+
+  #receive(item: InputItem): void {
+    if (this.#flow !== "software" || !(item instanceof Uint8Array)) return this.#receiver.push(item);
+    const { data, last } = withoutFlowCharacters(item);
+    this.#receiver.push(data);
+    if (last === undefined) return;
+    this.#hasSeenXoff = last === XOFF;
+    this.#transmitter.resume();
+  }
+
+  #checkFlowControl(flowControl: FlowControl): void {
+    if (checkOneOf("flowControl", flowControl, FLOW_CONTROLS) !== "hardware" || this.#chip.setFlowControl) return;
     throw invalid(`The ${this.#chip.name} has no way to turn on flow control "hardware".`);
   }
 

@@ -6,6 +6,11 @@ export type LineErrorKind = "break" | "parity" | "framing" | "overrun";
 
 const AVOID_OVERRUN = { key: "avoid-overrun", text: "Read sooner, or use flow control" };
 
+const TRY_PIPELINING = {
+  key: "try-pipelining",
+  text: "Few reads are kept pending on this server. If it can bear more, attach with pipelining: true",
+};
+
 const EXPLANATIONS: Record<LineErrorKind, string> = {
   break: "A break was received.",
   parity: "A character came with the wrong parity. Check the parity and the baud rate.",
@@ -26,6 +31,14 @@ export class LineError extends UsbipError {
     this.kind = kind;
     if (kind === "overrun") withAdvice(this, AVOID_OVERRUN);
   }
+}
+
+/** `isHeldBack` says that the port keeps fewer reads pending than it would on a server that bears pipelining. */
+export function lineError(kind: LineErrorKind, isHeldBack: boolean): LineError {
+  const error = new LineError(kind);
+  if (kind !== "overrun" || !isHeldBack) return error;
+  error.message = error.message.replace(AVOID_OVERRUN.text, TRY_PIPELINING.text);
+  return withAdvice(error, TRY_PIPELINING);
 }
 
 /** Where a chip's status byte has each error. */

@@ -1,9 +1,10 @@
 import { type Completion, type Device, TransferError } from "../../../mod.ts";
 import { hasCode } from "../../support/errors.ts";
 import { pause } from "../../support/timers.ts";
-import type { Ask, Chip, Listener, PortLayout } from "./chip.ts";
-import { LineError, type LineErrorKind } from "./line_error.ts";
-import { PacketReader } from "./packet_reader.ts";
+import { EndpointReader } from "../shared/endpoint_reader.ts";
+import type { Ask, Chip, LineListener, PortLayout } from "./chip.ts";
+import { type LineError, lineError, type LineErrorKind } from "./line_error.ts";
+
 import type { SerialOptions } from "./serial_port.ts";
 import { MODEM_STATUS, type SerialInputSignals, signalsOf } from "./signals.ts";
 
@@ -16,22 +17,24 @@ const DISCONNECTED: Completion = { status: "disconnected", errno: -108, data: ne
 type Handlers = Pick<SerialOptions, "onSignals" | "onLineError" | "failOnLineError">;
 
 /** Follows a port's input lines and line errors, however its chip reports them, and tells the user. */
-export class LineMonitor implements Listener {
+export class LineMonitor implements LineListener {
   /** Until it is set, errors are passed over. */
   reportsErrors = false;
   readonly #chip: Chip;
   readonly #handlers: Handlers;
-  readonly #receive: (item: Uint8Array | LineErrorKind) => void;
+  readonly #receive: (item: Uint8Array | LineError) => void;
+  readonly #isHeldBack: boolean;
   readonly #stopped = new AbortController();
   #signals: SerialInputSignals | undefined;
-  #notifications: PacketReader | undefined;
+  #notifications: EndpointReader | undefined;
   #failure: { error: unknown } | undefined;
 
-  /** `receive` gets what belongs in the port's stream. */
-  constructor(chip: Chip, handlers: Handlers, receive: (item: Uint8Array | LineErrorKind) => void) {
+  /** `receive` gets what belongs in the port's stream. See `lineError` for `isHeldBack`. */
+  constructor(chip: Chip, handlers: Handlers, receive: (item: Uint8Array | LineError) => void, isHeldBack: boolean) {
     this.#chip = chip;
     this.#handlers = handlers;
     this.#receive = receive;
+    this.#isHeldBack = isHeldBack;
   }
 
   start(device: Device, { notifications }: PortLayout, ask: Ask): void {
@@ -39,9 +42,9 @@ export class LineMonitor implements Listener {
     if (this.#chip.poll && (onSignals || onLineError || failOnLineError)) this.#poll(ask).catch(() => {});
     else if (onSignals) this.read(ask).catch(() => {});
     if (!notifications || !this.#chip.onNotification) return;
-    this.#notifications = new PacketReader(device, notifications, {
-      depth: () => NOTIFICATION_READS,
-      packet: (packet) => this.#chip.onNotification!(packet, this),
+    this.#notifications = new EndpointReader(device, notifications.address, notifications.maxPacketSize, {
+      depth: () => device.pipelining ? NOTIFICATION_READS : 1,
+      receive: (packet) => this.#chip.onNotification!(packet, this),
       failed: (error) => this.#failure = { error },
     });
     this.#notifications.fill();
@@ -71,8 +74,8 @@ export class LineMonitor implements Listener {
   error(kind: LineErrorKind): void {
     if (!this.reportsErrors) return;
     const { onLineError, failOnLineError } = this.#handlers;
-    if (failOnLineError) this.#receive(kind);
-    if (onLineError) this.#tell(() => onLineError(new LineError(kind)));
+    if (failOnLineError) this.#receive(lineError(kind, this.#isHeldBack));
+    if (onLineError) this.#tell(() => onLineError(lineError(kind, this.#isHeldBack)));
   }
 
   signals(signals: SerialInputSignals): void {

@@ -7,5 +7,5 @@ export { type DescribedDevice, findSerialPorts, type FoundSerialPort, type Seria
 export type { LineCoding } from "./line_coding.ts";
 export { LineError, type LineErrorKind } from "./line_error.ts";
 export { openSerial } from "./open_serial.ts";
-export type { FlowControl, SerialOptions, SerialPort, WaitOptions } from "./serial_port.ts";
+export type { FlowControl, ResetOptions, ResetWay, SerialOptions, SerialPort, WaitOptions } from "./serial_port.ts";
 export type { SerialInputSignals, SerialOutputSignals } from "./signals.ts";

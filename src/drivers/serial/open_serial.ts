@@ -15,6 +15,9 @@ const openPorts = new WeakMap<Device, Map<number, GenericPort | undefined>>();
 /**
  * Opens a serial port of an attached device: sets its line coding, raises DTR and RTS, and starts to read.
  *
+ * @throws {UsbipError} `"invalid"` for a device with no such port, or a setting that its chip cannot do; `"busy"` if the
+ * port is open already; `"timeout"`; `"closed"`; `"transfer"` if the device refuses a request.
+ *
  * @example
  * ```ts
  * import { attach } from "@usbip/client";
@@ -27,15 +30,14 @@ const openPorts = new WeakMap<Device, Map<number, GenericPort | undefined>>();
  * await using device = await attach(server.address, "1-1");
  * await using port = await openSerial(device, { baudRate: 115200 });
  *
- * await port.writable.getWriter().write(new TextEncoder().encode("AT\r"));
- * const { value } = await port.readable.getReader().read();
- * assert.equal(new TextDecoder().decode(value), "AT\r");
+ * await port.write("AT\r\n");
+ * assert.equal(await port.readLine({ timeout: 5000 }), "AT");
  * ```
  */
 export async function openSerial(device: Device, options: SerialOptions): Promise<SerialPort> {
   checkSerialOptions(options);
   const { port: index = 0, flowControl = "none", dataTerminalReady = true, requestToSend = true } = options;
-  const { parity = "none", onLineError, failOnLineError, signal, timeout = Infinity } = options;
+  const { parity = "none", onLineError, failOnLineError, latencyTimer, signal, timeout = Infinity } = options;
   const { driver, layout } = findPort(device, index, options.driver);
   const { data, input } = layout;
   const name = `Port ${index} of ${device.info.busId}`;
@@ -50,7 +52,13 @@ export async function openSerial(device: Device, options: SerialOptions): Promis
       if (!device.alternates.includes(data)) await device.setInterface(data.number, data.alternate, { signal });
       const control = new ControlPipe(device);
       const checksParity = parity !== "none" && Boolean(onLineError || failOnLineError);
-      const chip = await DRIVERS[driver].probe({ device, layout, ask: control.asker({ signal }), checksParity });
+      const chip = await DRIVERS[driver].probe({
+        device,
+        layout,
+        ask: control.asker({ signal }),
+        checksParity,
+        latencyTimer,
+      });
       const port = new GenericPort({ device, driver, layout, chip, control, release }, options);
       ports.set(input.address, port);
       await port.start({ dataTerminalReady, requestToSend }, flowControl, { signal });
@@ -66,6 +74,7 @@ function checkSerialOptions(options: SerialOptions): void {
   checkLineCoding(options);
   checkLimits(options);
   checkInteger("bufferSize", options.bufferSize ?? 1, 1, MAX_BUFFER_SIZE);
+  checkInteger("latencyTimer", options.latencyTimer ?? 1, 1, 255);
   checkOneOf("flowControl", options.flowControl ?? "none", FLOW_CONTROLS);
   for (const name of ["dataTerminalReady", "requestToSend", "failOnLineError"] as const) {
     checkOneOf(name, options[name] ?? false, [true, false]);

@@ -3,6 +3,8 @@ import type { Chip } from "./chip.ts";
 /** Each read in flight takes memory in the server's kernel. */
 const MAX_READS = 4096;
 const MIN_READS = 4;
+/** What Linux's CDC-ACM driver keeps pending. A small server may have room for little more. */
+export const LINUX_ACM_READS = 16;
 /** For a port whose rate may mean nothing. */
 const NATIVE_BUFFER_SIZE = 8 << 10;
 /** What is assumed of a bridge that does not say which it is. */
@@ -19,6 +21,8 @@ export interface Pace {
   readonly rate: number;
   /** In milliseconds. */
   readonly roundTrip: number;
+  /** The most reads that the server is known to bear, unless the user has asked for more. */
+  readonly maxPending?: number;
 }
 
 /**
@@ -49,7 +53,8 @@ export class ReadAhead {
     const reads = Math.min(Math.ceil(wanted), MAX_READS);
     const isUart = this.#bufferSize === undefined && this.#fifoSize !== undefined;
     const spare = isUart ? Math.max(this.#pace().rate * HOLD_TIME, MIN_HELD) : 0;
-    return reads - Math.floor(Math.max(held - spare, 0) / size);
+    const room = reads - Math.floor(Math.max(held - spare, 0) / size);
+    return this.#bufferSize === undefined ? Math.min(room, this.#pace().maxPending ?? room) : room;
   }
 
   /** Takes note of a packet that has come. */

@@ -1,33 +1,44 @@
 import type { Device, EndpointDescriptor } from "../../../mod.ts";
-import { Queue } from "../../support/queue.ts";
+import { Condition } from "../../support/condition.ts";
 import { pause } from "../../support/timers.ts";
-import { LineError, type LineErrorKind } from "./line_error.ts";
+import { EndpointReader } from "../shared/endpoint_reader.ts";
 import { onLock } from "./on_lock.ts";
-import { PacketReader, type PacketSink } from "./packet_reader.ts";
+
 import type { ReadAhead } from "./read_ahead.ts";
+import { type InputItem, MAX_UNREAD, UnreadInput } from "./unread_input.ts";
 
 /**
  * Milliseconds before a stream ends that had nothing to wait for. Otherwise `while (port.readable)` would go round in
  * microtasks for ever, and no timer would run.
  */
 const END_DELAY = 10;
-/** What a line error counts as among the bytes held, so that those are bounded too. */
-const ERROR_SIZE = 16;
 
-/** What has been received, and the streams that give it out, one after another. */
+/** `isCut` says that the device sent more than a packet holds, and that the rest was lost. */
+type Decode = (packet: Uint8Array, isCut: boolean) => void;
+
+/** Keeps what a port receives, and gives it out: to one stream after another, or to the calls in `read_calls.ts`. */
 export class Receiver {
+  readonly unread = new UnreadInput();
+  /** Woken whenever `changes` goes up. */
+  readonly changed = new Condition();
+  /** Counts the events that concern someone who waits for input. */
+  changes = 0;
   readonly #device: Device;
   readonly #endpoint: EndpointDescriptor;
   readonly #readAhead: ReadAhead;
-  readonly #decode: PacketSink["packet"];
-  readonly #items = new Queue<Uint8Array | LineErrorKind>();
-  #held = 0;
-  #reader: PacketReader | undefined;
+  readonly #decode: Decode;
+  #reader: EndpointReader | undefined;
   /** Why the reader gave up. It is thrown once all that came before has been read. */
   #failure: { error: unknown } | undefined;
   #stream: ReadableStream<Uint8Array> | undefined;
   #controller: ReadableStreamDefaultController<Uint8Array> | undefined;
-  #wake: (() => void) | undefined;
+  /** Whether the input was last used by a call, and not by a stream's reader. */
+  #keepsForCalls = false;
+  /**
+   * Set from a stream's cancel until the input is next wanted, and holds what has come since. What came before stays in
+   * `unread`, where a call still gets it, but no fresh stream.
+   */
+  #sinceCancel: InputItem[] | undefined;
   /** Whether the lock has changed hands since the latest pull began. */
   #hasNewReader = false;
   /** While this is above 0, what arrives is dropped. */
@@ -39,7 +50,7 @@ export class Receiver {
     device: Device,
     endpoint: EndpointDescriptor,
     readAhead: ReadAhead,
-    decode: PacketSink["packet"],
+    decode: Decode,
   ) {
     this.#device = device;
     this.#endpoint = endpoint;
@@ -50,28 +61,70 @@ export class Receiver {
   /** The current stream, or a fresh one if that has ended. */
   get stream(): ReadableStream<Uint8Array> {
     if (this.#stream) return this.#stream;
+    if (this.#sinceCancel) this.unread.clear();
+    this.#resume();
     this.read();
     const stream = this.#stream = new ReadableStream<Uint8Array>({
       start: (controller) => void (this.#controller = controller),
       pull: (controller) => this.#pull(controller),
       cancel: () => this.#cancel(),
     }, { highWaterMark: 0 });
-    onLock(stream, () => this.#hasNewReader ||= this.#stream === stream);
+    onLock(stream, () => {
+      if (this.#stream !== stream) return;
+      this.#hasNewReader = true;
+      this.#keepsForCalls = false;
+      this.#wake();
+    });
     return stream;
+  }
+
+  get isLocked(): boolean {
+    return this.#stream?.locked ?? false;
+  }
+
+  get isClosed(): boolean {
+    return this.#closed;
+  }
+
+  get hasFailed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** Until a stream gets a reader, the input is joined as it comes, and reading goes on until `MAX_UNREAD` bytes wait. */
+  keepForCalls(): void {
+    this.#keepsForCalls = true;
+    this.#resume();
+    this.unread.join();
+    this.read();
+  }
+
+  takeJoined(length: number): Uint8Array {
+    const taken = this.unread.takeJoined(length);
+    this.readMore();
+    return taken;
+  }
+
+  /** Gives the reason why reading has failed. The next call or stream tries again. */
+  async takeFailure(): Promise<unknown> {
+    const failure = this.#failure!;
+    await pause(END_DELAY);
+    if (this.#failure === failure) this.#reader = this.#failure = undefined;
+    return failure.error;
   }
 
   /** Starts to read, unless it has. */
   read(): void {
     if (this.#closed) return;
-    this.#reader ??= new PacketReader(this.#device, this.#endpoint, {
-      depth: () => this.#readAhead.depth(this.#held),
-      packet: (packet, isCut) => {
+    // Each read is of one packet. A longer one would hold data back until a short packet, and lose it if cancelled.
+    this.#reader ??= new EndpointReader(this.#device, this.#endpoint.address, this.#endpoint.maxPacketSize, {
+      depth: () => this.#readAhead.depth(this.#backlog),
+      receive: (packet, status) => {
         this.#readAhead.count(packet.length);
-        this.#decode(packet, isCut);
+        this.#decode(packet, status === "babble");
       },
       failed: (error) => {
         this.#failure = { error };
-        this.#wake?.();
+        this.#wake();
       },
     });
     this.#reader.fill();
@@ -82,20 +135,22 @@ export class Receiver {
     this.#reader?.fill();
   }
 
-  push(item: Uint8Array | LineErrorKind): void {
-    if (this.#discarding > 0 || this.#closed || item.length === 0) return;
-    this.#items.push(item);
-    this.#held += sizeOf(item);
-    this.#wake?.();
+  push(item: InputItem): void {
+    if (this.#discarding > 0 || this.#closed || (item instanceof Uint8Array && item.length === 0)) return;
+    if (this.#sinceCancel) return void this.#sinceCancel.push(item);
+    this.unread.push(item);
+    if (this.#keepsForCalls) this.unread.join();
+    this.#wake();
   }
 
   /** Drops what is held, and what arrives until `work` has ended. */
   async discardDuring(work: () => Promise<void> | undefined): Promise<void> {
-    this.#items.takeAll();
-    this.#held = 0;
+    this.unread.clear();
+    this.#sinceCancel &&= [];
     this.#discarding++;
     try {
       await work();
+      this.#device.dropKeptData(this.#endpoint.address);
     } finally {
       this.#discarding--;
       this.readMore();
@@ -105,7 +160,9 @@ export class Receiver {
   /** Resolves when I/O has ceased. A reader sees the end of its stream, even while it holds the lock. */
   async close(): Promise<void> {
     this.#closed = true;
-    await this.discardDuring(() => this.#reader?.stop());
+    this.#wake();
+    await this.#reader?.stop();
+    this.unread.clear();
     this.#controller?.close();
     this.#retireStream();
   }
@@ -113,27 +170,27 @@ export class Receiver {
   async #pull(controller: ReadableStreamDefaultController<Uint8Array>): Promise<void> {
     const isCurrent = (): boolean => this.#controller === controller;
     this.#hasNewReader = false;
-    if (this.#items.size === 0 && (this.#failure || this.#closed)) await pause(END_DELAY);
-    while (isCurrent() && this.#items.size === 0 && !this.#failure && !this.#closed) {
-      await new Promise<void>((resolve) => this.#wake = resolve);
-    }
+    const hasEnded = (): boolean => this.#closed || (this.unread.isEmpty && this.hasFailed);
+    if (hasEnded()) await pause(END_DELAY);
+    const isReady = (): boolean => !isCurrent() || !this.unread.isEmpty || hasEnded();
+    while (!isReady()) await this.changed.until(isReady);
     // A pull outlives a read that was given up. What it gave would wait in the stream's own queue, out of a purge's
     // reach. The next read pulls again.
     if (!isCurrent() || !this.#stream!.locked || this.#hasNewReader) return;
-    const item = this.#take();
+    const item = this.#closed ? undefined : this.unread.shift();
+    this.readMore();
     if (item instanceof Uint8Array) return controller.enqueue(item);
     this.#retireStream();
-    if (item) return controller.error(new LineError(item));
+    if (item) return controller.error(item);
     if (this.#closed) return controller.close();
     controller.error(this.#failure!.error);
     this.#reader = this.#failure = undefined;
   }
 
-  #take(): Uint8Array | LineErrorKind | undefined {
-    const item = this.#items.shift();
-    if (item) this.#held -= sizeOf(item);
-    this.readMore();
-    return item;
+  /** The unread bytes that count against the read-ahead. Packets that wait behind a line error always do. */
+  get #backlog(): number {
+    const { size, joinedSize } = this.unread;
+    return this.#keepsForCalls ? size - Math.min(joinedSize, MAX_UNREAD) : size;
   }
 
   /** The next stream can be had at once, but its reads wait until these have gone. */
@@ -141,17 +198,25 @@ export class Receiver {
     const reader = this.#reader;
     this.#retireStream();
     this.#failure = undefined;
-    await this.discardDuring(() => reader?.stop());
+    this.#sinceCancel = [];
+    this.#keepsForCalls = false;
+    await reader?.stop();
     if (this.#reader === reader) this.#reader = undefined;
-    if (this.#stream) this.read();
+    if (this.#stream || this.#keepsForCalls) this.read();
+  }
+
+  #resume(): void {
+    for (const item of this.#sinceCancel ?? []) this.unread.push(item);
+    this.#sinceCancel = undefined;
   }
 
   #retireStream(): void {
     this.#stream = this.#controller = undefined;
-    this.#wake?.();
+    this.#wake();
   }
-}
 
-function sizeOf(item: Uint8Array | LineErrorKind): number {
-  return typeof item === "string" ? ERROR_SIZE : item.length;
+  #wake(): void {
+    this.changes++;
+    this.changed.wake();
+  }
 }

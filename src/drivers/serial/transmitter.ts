@@ -12,6 +12,8 @@ export class Transmitter {
   readonly #aborted = new Map<WriteQueue, Promise<void>>();
   #stream: WritableStream<Uint8Array> | undefined;
   #controller: WritableStreamDefaultController | undefined;
+  /** Makes way for a fresh stream, unless the current one has done so already. */
+  #retire: (() => Promise<void>) | undefined;
   #writing: Promise<void> | undefined;
   /** The stream's chunks: those that it has been given, has handed on, and is to drop. */
   #count = { written: 0, taken: 0, dropped: 0 };
@@ -31,6 +33,7 @@ export class Transmitter {
     const count = this.#count = { written: 0, taken: 0, dropped: 0 };
     let stopped: Promise<void> | undefined;
     const retire = (abort?: { error: unknown }): Promise<void> => stopped ??= this.#retireStream(abort);
+    this.#retire = retire;
     return this.#stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
@@ -47,11 +50,25 @@ export class Transmitter {
       close: () => this.#queue.flush().finally(retire),
       abort: () => retire(),
     }, {
-      // The only sight that a sink gets of a chunk that is still in the stream's own queue.
+      // The stream calls `size` as it queues a chunk, so this is where queued chunks can be counted.
       size() {
         count.written++;
         return 1;
       },
+    });
+  }
+
+  /** Writes through the stream, which must not be locked. Resolves once the device has taken `data`. */
+  async write(data: Uint8Array): Promise<void> {
+    const writer = this.stream.getWriter();
+    const [controller, retire, written] = [this.#controller, this.#retire, writer.write(data)];
+    writer.releaseLock();
+    await written;
+    await this.#queue.flushAdded().catch(async (error) => {
+      // This call reports the failure, so the next one starts afresh.
+      controller?.error(error);
+      await retire?.();
+      throw error;
     });
   }
 
@@ -68,6 +85,11 @@ export class Transmitter {
     const done = this.#stop().then(then);
     this.#queue = new WriteQueue(this.#device, this.#shape, done.catch(() => {}));
     return done;
+  }
+
+  /** Goes on after an XON. */
+  resume(): void {
+    this.#queue.pump();
   }
 
   /** Fails the stream, and all later ones. Resolves when I/O has ceased. */

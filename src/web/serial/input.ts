@@ -22,7 +22,8 @@ export class Input {
   #source: ReadableStreamDefaultReader<Uint8Array> | undefined;
   /** Of the driver's latest chunk. */
   #rest: Uint8Array = NO_BYTES;
-  #discarding: Promise<void> | undefined;
+  /** The read of the driver's next chunk. It outlives a stream that is cancelled, since that chunk is the next stream's. */
+  #fetching: Promise<void> | undefined;
 
   constructor(port: DriverPort, device: Device, chunkSize: number) {
     this.#port = port;
@@ -67,7 +68,10 @@ export class Input {
       cancel: () => {
         // At once, or `while (port.readable)` would go round on the closed stream and let no I/O run.
         this.#current = undefined;
-        return this.#discarding = this.#discard(this.#discarding);
+        this.#rest = NO_BYTES;
+        // The purge goes out ahead of any later write, so it cannot drop that write's answer. It fails only if the
+        // device has left or the port has closed, and then there is nothing to discard.
+        return this.#port.purge("input").catch(() => {});
       },
     }, { highWaterMark: 0 });
     return { stream, end };
@@ -76,30 +80,19 @@ export class Input {
   /** Gives nothing if `stream` has ended meanwhile. */
   async #read(stream: ReadableStream): Promise<Uint8Array<ArrayBuffer> | undefined> {
     const isCurrent = (): boolean => this.#current?.stream === stream;
-    await this.#discarding;
-    if (isCurrent() && this.#rest.length === 0) {
-      try {
-        const { value = NO_BYTES } = await (this.#source ??= this.#port.readable.getReader()).read();
-        if (isCurrent()) this.#rest = value;
-      } catch (cause) {
-        this.#source = undefined;
-        const error = await streamError(cause, this.#device);
-        if (isCurrent()) this.end(error);
-      }
-    }
+    if (this.#rest.length === 0) await (this.#fetching ??= this.#fetch().finally(() => this.#fetching = undefined));
     if (!isCurrent() || this.#rest.length === 0) return undefined;
     const chunk = this.#rest.slice(0, this.#chunkSize);
     this.#rest = this.#rest.subarray(chunk.length);
     return chunk;
   }
 
-  /** A device that has left, or a port that has closed, has nothing to discard. */
-  async #discard(earlier: Promise<void> | undefined): Promise<void> {
-    this.#rest = NO_BYTES;
-    await earlier;
-    await this.#source?.cancel().catch(() => {});
-    // Taking the next stream starts its reads, so that the chip does not overrun until someone asks for it.
-    this.#source = this.#port.readable.getReader();
-    await this.#port.purge("input").catch(() => {});
+  async #fetch(): Promise<void> {
+    try {
+      this.#rest = (await (this.#source ??= this.#port.readable.getReader()).read()).value ?? NO_BYTES;
+    } catch (cause) {
+      this.#source = undefined;
+      this.end(await streamError(cause, this.#device));
+    }
   }
 }

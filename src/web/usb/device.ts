@@ -22,7 +22,7 @@ import type {
   USBIsochronousOutTransferResult,
   USBOutTransferResult,
 } from "./results.ts";
-import { inResult, isochronousIn, isochronousOut, outResult } from "./transfers.ts";
+import { inResult, isochronousIn, isochronousOut, outResult } from "./run_transfers.ts";
 
 /**
  * A standard WebUSB device. Calls that change its state run one at a time, in order, and transfers also take

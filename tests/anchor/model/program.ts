@@ -63,7 +63,7 @@ export class Program {
     const links = Array.from({ length: DEVICES }, async (_, device): Promise<Link> => {
       const isCareful = device === 0;
       // With no deadline for cancels, so that only a right decision can end one.
-      const link = await attached({ cancelTimeout: Infinity }, isCareful ? LINUX_HOST : {});
+      const link = await attached({ cancelTimeout: Infinity, keepReads: 0 }, isCareful ? LINUX_HOST : {});
       return { ...link, isCareful, server: new RacyServer(link.peer), unread: new Set(), cancelOrder: [] };
     });
     return new Program(clock, await Promise.all(links));

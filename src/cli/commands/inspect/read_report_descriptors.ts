@@ -13,25 +13,24 @@ export type Reports = ReadonlyMap<AlternateDescriptor, Uint8Array | undefined>;
 
 /**
  * Asks for those of the configuration in use, or the first. A device need not answer until it is configured, so one
- * that refuses is configured and asked again. That waits for `others`, which a failed SET_CONFIGURATION could end.
+ * that refuses, or gives nothing, is configured and asked again. That waits for `others`, which a failed SET_CONFIGURATION could end.
  */
 export async function readReports(device: Device, others: Promise<unknown>, timeout = Infinity): Promise<Reports> {
   const { configurations, info } = device;
   const active = device.configuration ?? configurations.find(({ value }) => value === info.configurationValue);
   const configuration = active ?? configurations.at(0);
   const settings = configuration?.interfaces.map(defaultAlternate).filter((s) => s.interfaceClass === HID_CLASS) ?? [];
-  const limits = { timeout: Math.min(timeout / 2, MAX_TIME) };
+  const limits = { timeout: Math.min(timeout / 2, MAX_TIME), inTurn: true };
   const reports = new Map<AlternateDescriptor, Uint8Array | undefined>();
   const refused: AlternateDescriptor[] = [];
   const read = async (setting: AlternateDescriptor): Promise<void> => {
     const { setup, length } = reportDescriptorRequest(setting);
-    reports.set(
-      setting,
-      await device.controlIn(setup, length, limits).catch((error) => {
-        if (hasStatus(error, "stall", "error")) refused.push(setting);
-        return passOver(error);
-      }),
-    );
+    const report = await device.controlIn(setup, length, limits).catch((error) => {
+      if (hasStatus(error, "stall", "error")) refused.push(setting);
+      return passOver(error);
+    });
+    if (report?.length === 0) refused.push(setting);
+    reports.set(setting, report);
   };
 
   await Promise.all(settings.map(read));

@@ -1,7 +1,7 @@
 // WCH's CH340 and CH341. Their later chips, such as the CH343 and the CH9102, speak CDC-ACM.
 import { invalid } from "../../../support/checks.ts";
 import { hex } from "../../../support/text.ts";
-import type { Driver, Listener, Request } from "../chip.ts";
+import type { Driver, LineListener, Request } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { lineBits, signalsOf } from "../signals.ts";
 import {
@@ -60,13 +60,16 @@ export const ch34x: Driver = {
         const setRate = set(Code.write, Pair.rate, code | (version > 0x27 ? SEND_AT_ONCE : 0));
         return setsFraming ? [setRate, set(Code.write, Pair.framing, framing(coding, isBreak))] : [setRate];
       },
+      actualRate: (baudRate) => divisorFor(baudRate, isLimited).rate,
       setLines: (lines) => [set(Code.setLines, ~(lineBits(lines) << 5) & 0xffff)],
       setBreak(on, coding) {
         if (isLimited && on) throw invalid(`This ${name} cannot send a break.`);
         const state = on ? breakRegister & ~NO_BREAK : breakRegister | NO_BREAK;
         return isLimited ? [] : [set(Code.write, Pair.breakAndFraming, framing(coding, on) << 8 | state)];
       },
-      setFlowControl: (on) => [{ ...set(Code.write, Pair.flow, on ? RTS_CTS : 0), isOptional: !on }],
+      setFlowControl: (
+        flow,
+      ) => [{ ...set(Code.write, Pair.flow, flow === "hardware" ? RTS_CTS : 0), isOptional: flow === "none" }],
       onNotification,
       readSignals: async (ask) => signalsOf(~(await ask(get(Code.read, Pair.status)))[0], SIGNALS),
     };
@@ -103,7 +106,7 @@ function divisorFor(baudRate: number, isLimited: boolean): Divisor {
   );
 }
 
-function onNotification(packet: Uint8Array, listener: Listener): void {
+function onNotification(packet: Uint8Array, listener: LineListener): void {
   if (packet.length < 4) return;
   listener.signals(signalsOf(~packet[2], SIGNALS));
   if (packet[0] & Report.overrun) listener.error("overrun");

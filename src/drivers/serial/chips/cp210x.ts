@@ -2,9 +2,11 @@
 import { viewOf } from "../../../support/bytes.ts";
 import { invalid } from "../../../support/checks.ts";
 import { PARITIES, STOP_BITS } from "../../../usb/cdc.ts";
-import type { Ask, Chip, Driver, Listener, Request } from "../chip.ts";
+import type { Ask, Chip, Driver, LineListener, Request } from "../chip.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
+import type { FlowControl } from "../serial_port.ts";
 import { lineBits, type Lines, MODEM_STATUS, type SerialInputSignals, signalsOf } from "../signals.ts";
+import { XOFF, XON } from "../xon_xoff.ts";
 import { divisorFor, identify } from "./cp210x_models.ts";
 import { checkFraming, checkRate, vendorPorts } from "./vendor.ts";
 
@@ -22,6 +24,7 @@ const Code = {
   setFlow: 0x13,
   getFlow: 0x14,
   embedEvents: 0x15,
+  setCharacters: 0x19,
   setRate: 0x1e,
 } as const;
 const BOTH_LINES = 0x300;
@@ -32,6 +35,10 @@ const FLOW_SIZE = 16;
 const Handshake = { dtr: 0x01, cts: 0x08 } as const;
 const Rts = { high: 0x40, automatic: 0x80 } as const;
 
+/** In ulFlowReplace: obey the XOFF that it receives, and send one when its buffer is nearly full. */
+const AUTO_XON_XOFF = 0x03;
+/** The free room at which it sends XOFF, and the fill at which it sends XON, in bytes. */
+const XON_XOFF_LIMIT = 128;
 const STATUS_SIZE = 19;
 /** In ulErrors. The UART and the queue each have an overrun bit. */
 const ERRORS = { break: 0x01, framing: 0x02, overrun: 0x0c, parity: 0x10 };
@@ -50,7 +57,7 @@ export const cp210x: Driver = {
       { requestType: OUT, request, value, index, data }
     );
     const get = (request: number, length: number): Request => ({ requestType: IN, request, value: 0, index, length });
-    const [model, flow] = await Promise.all([
+    const [model, flowAtOpen] = await Promise.all([
       identify(ask, index),
       ask({ ...get(Code.getFlow, FLOW_SIZE), isOptional: true }),
     ]);
@@ -58,13 +65,14 @@ export const cp210x: Driver = {
     // Events give an error its exact place, but garble the data of a clone that lacks them. So only parity gets them.
     const embedsEvents = checksParity && !model.lacksEvents;
 
-    const setFlow = (on: boolean, lines: Lines): Request[] => [
-      { ...set(Code.setFlow, 0, flowState(flow, on, lines)), isOptional: !on },
+    const setFlow = (flow: FlowControl, lines: Lines): Request[] => [
+      ...flow === "software" ? [set(Code.setCharacters, 0, Uint8Array.of(0, 0, 0, 0, XON, XOFF))] : [],
+      { ...set(Code.setFlow, 0, flowState(flowAtOpen, flow, lines)), isOptional: flow === "none" },
     ];
     const readSignals = async (ask: Ask): Promise<SerialInputSignals> =>
       signalsOf((await ask(get(Code.getSignals, 1)))[0], MODEM_STATUS);
     /** Reading the status clears its errors, so whoever reads it reports them. */
-    async function isSending(ask: Ask, listener: Listener): Promise<boolean> {
+    async function isSending(ask: Ask, listener: LineListener): Promise<boolean> {
       const status = await ask(get(Code.getStatus, STATUS_SIZE));
       if (!embedsEvents) errorsOf(status[0], ERRORS).forEach((kind) => listener.error(kind));
       return status.subarray(UNSENT_AT, UNSENT_AT + 4).some(Boolean);
@@ -73,6 +81,8 @@ export const cp210x: Driver = {
     return {
       name,
       fifoSize: model.fifo,
+      obeysXoff: !model.lacksFlowControl,
+      actualRate: (baudRate) => divisorFor(baudRate, model).rate,
       open: () => [
         set(Code.enable, 1),
         { ...set(Code.embedEvents, embedsEvents ? ESCAPE : 0), isOptional: !embedsEvents },
@@ -88,8 +98,8 @@ export const cp210x: Driver = {
         const framing = dataBits << 8 | PARITIES.indexOf(parity) << 4 | STOP_BITS.indexOf(stopBits);
         return [set(Code.setRate, 0, rate), set(Code.setFraming, framing)];
       },
-      setLines: (lines, hardwareFlow) =>
-        hardwareFlow ? setFlow(true, lines) : [set(Code.setLines, BOTH_LINES | lineBits(lines))],
+      setLines: (lines, flow) =>
+        flow === "hardware" ? setFlow(flow, lines) : [set(Code.setLines, BOTH_LINES | lineBits(lines))],
       setBreak(on) {
         if (on && model.lacksBreak) throw invalid(`The ${name} cannot send a break.`);
         return model.lacksBreak ? [] : [set(Code.setBreak, Number(on))];
@@ -106,12 +116,16 @@ export const cp210x: Driver = {
   },
 };
 
-/** It sets DTR and RTS too. The limits, in its second half, stay as they were. */
-function flowState(before: Uint8Array, on: boolean, { dataTerminalReady, requestToSend }: Lines): Uint8Array {
+/** It sets DTR and RTS too. The limits, in its second half, stay as they were unless XON and XOFF need them. */
+function flowState(before: Uint8Array, flow: FlowControl, { dataTerminalReady, requestToSend }: Lines): Uint8Array {
   const state = new Uint8Array(FLOW_SIZE);
   state.set(before.subarray(8), 8);
-  state[0] = (dataTerminalReady ? Handshake.dtr : 0) | (on ? Handshake.cts : 0);
-  state[4] = !requestToSend ? 0 : on ? Rts.automatic : Rts.high;
+  state[0] = (dataTerminalReady ? Handshake.dtr : 0) | (flow === "hardware" ? Handshake.cts : 0);
+  state[4] = !requestToSend ? 0 : flow === "hardware" ? Rts.automatic : Rts.high;
+  if (flow === "software") {
+    state[4] |= AUTO_XON_XOFF;
+    for (const at of [8, 12]) viewOf(state).setUint32(at, XON_XOFF_LIMIT, true);
+  }
   return state;
 }
 

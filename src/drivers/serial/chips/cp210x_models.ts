@@ -14,7 +14,9 @@ const CP2102_RATES = CP2101_RATES.concat(4000, 16000, 51200, 64000, 76800, 15360
 /** From here on, a chip with a table takes a rate as it is. */
 const TABLE_END = 1_000_000;
 
-export interface Model {
+const FEW_FRAMINGS: Framings = { dataBits: [8], stopBits: [1], parity: ["none", "odd", "even"] };
+
+export interface Cp210xModel {
   readonly name: string;
   /** The bytes that it can hold on their way to the host. */
   readonly fifo: number;
@@ -28,18 +30,16 @@ export interface Model {
   readonly lacksFlowControl?: boolean;
 }
 
-export async function identify(ask: Ask, index: number): Promise<Model> {
+export async function identify(ask: Ask, index: number): Promise<Cp210xModel> {
   const read = (value: number, length: number): Promise<Uint8Array> =>
     ask({ requestType: VENDOR_IN, request: VENDOR_SPECIFIC, value, index, length, isOptional: true });
-  const model = (name: string, fifo: number, maxRate: number, more: Partial<Model> = {}): Model => (
+  const model = (name: string, fifo: number, maxRate: number, more: Partial<Cp210xModel> = {}): Cp210xModel => (
     { name, fifo, minRate: 300, maxRate, framings: { dataBits: UART_DATA_BITS }, ...more }
   );
   const table = CP2102_RATES;
   switch ((await read(PART_NUMBER, 1))[0]) {
-    case 0x01: {
-      const framings: Framings = { dataBits: [8], stopBits: [1], parity: ["none", "odd", "even"] };
-      return model("CP2101", 512, 921_600, { table: CP2101_RATES, framings });
-    }
+    case 0x01:
+      return model("CP2101", 512, 921_600, { table: CP2101_RATES, framings: FEW_FRAMINGS });
     case 0x02:
       // Asked for two bytes, a clone gives one.
       return model("CP2102", 576, 1e6, { table, lacksEvents: (await read(PART_NUMBER, 2)).length < 2 });
@@ -48,9 +48,12 @@ export async function identify(ask: Ask, index: number): Promise<Model> {
     case 0x04:
       return model("CP2104", 576, 2e6);
     case 0x05:
-      return index === 0
-        ? model("CP2105's first port", 320, 2e6)
-        : model("CP2105's second port", 288, 921_600, { table, minRate: 2400, lacksBreak: true });
+      return index === 0 ? model("CP2105's first port", 320, 2e6) : model("CP2105's second port", 288, 921_600, {
+        table,
+        minRate: 2400,
+        framings: FEW_FRAMINGS,
+        lacksBreak: true,
+      });
     case 0x08:
       return model("CP2108", 1536, 2e6, { table });
     case 0x20:
@@ -67,7 +70,7 @@ export async function identify(ask: Ask, index: number): Promise<Model> {
 }
 
 /** The chip is sent the rate itself. It would round any other in its own way, which is not always to the nearest. */
-export function divisorFor(baudRate: number, { minRate, maxRate, table }: Model): Divisor {
+export function divisorFor(baudRate: number, { minRate, maxRate, table }: Cp210xModel): Divisor {
   const wanted = clamp(baudRate, minRate, maxRate);
   const divisor = (rate: number): Divisor => ({ rate, code: Math.floor(rate) });
   if (!table) {

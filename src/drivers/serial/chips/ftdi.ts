@@ -4,13 +4,23 @@ import type { Chip, Driver, Probe, Request } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
 import { lineBits, MODEM_STATUS, signalsOf } from "../signals.ts";
+import { XOFF, XON } from "../xon_xoff.ts";
 import { checkFraming, checkRate, clamp, type Divisor, nearest, VENDOR_IN, VENDOR_OUT, vendorPorts } from "./vendor.ts";
 
-const Code = { reset: 0, setLines: 1, setFlow: 2, setRate: 3, setFraming: 4, getStatus: 5, getLatency: 10 } as const;
+const Code = {
+  reset: 0,
+  setLines: 1,
+  setFlow: 2,
+  setRate: 3,
+  setFraming: 4,
+  getStatus: 5,
+  setLatency: 9,
+  getLatency: 10,
+} as const;
 /** The chip's "receive" buffer is the one that receives from USB. */
 const Reset = { all: 0, output: 1, input: 2 } as const;
 const BOTH_LINES = 0x300;
-const RTS_CTS = 0x100;
+const FLOW_MODES = { none: 0, hardware: 0x100, software: 0x400 } as const;
 const BREAK = 0x4000;
 const TRANSMITTER_EMPTY = 0x40;
 /** The modem status and the line status. */
@@ -21,7 +31,7 @@ const FRACTION_CODES = [0, 3, 2, 4, 1, 5, 6, 7];
 const MAX_EIGHTHS = 0x1ffff;
 const FAST_CLOCK = 0x20000;
 
-interface Model {
+interface FtdiModel {
   readonly name: string;
   /** The bytes that it can hold on their way to the host. */
   readonly fifo: number;
@@ -33,12 +43,12 @@ interface Model {
   readonly isCoarse?: boolean;
 }
 
-const FT232A: Model = { name: "FT232A", fifo: 128, isCoarse: true };
-const FT232B: Model = { name: "FT232B", fifo: 384 };
-const fast = (name: string, fifo: number): Model => ({ name, fifo, hasChannels: true, isFast: true });
+const FT232A: FtdiModel = { name: "FT232A", fifo: 128, isCoarse: true };
+const FT232B: FtdiModel = { name: "FT232B", fifo: 384 };
+const fast = (name: string, fifo: number): FtdiModel => ({ name, fifo, hasChannels: true, isFast: true });
 
 /** By bcdDevice. */
-const MODELS = new Map<number, Model>([
+const MODELS = new Map<number, FtdiModel>([
   [0x0200, FT232A],
   [0x0400, FT232B],
   [0x0500, { name: "FT2232C", fifo: 384, hasChannels: true }],
@@ -73,7 +83,12 @@ export const ftdi: Driver = {
       name,
       fifoSize: model.fifo,
       headerSize: HEADER_SIZE,
-      open: () => [{ ...set(Code.reset, Reset.all), isOptional: true }],
+      obeysXoff: true,
+      open: () => [
+        { ...set(Code.reset, Reset.all), isOptional: true },
+        ...probe.latencyTimer === undefined || model === FT232A ? [] : [set(Code.setLatency, probe.latencyTimer)],
+      ],
+      actualRate: (baudRate) => divisorFor(baudRate, model).rate,
       setLineCoding(coding, isBreak) {
         checkFraming(name, coding, { dataBits: [7, 8] });
         const code = checkRate(name, coding.baudRate, divisorFor(coding.baudRate, model));
@@ -84,7 +99,7 @@ export const ftdi: Driver = {
       },
       setLines: (lines) => [set(Code.setLines, BOTH_LINES | lineBits(lines))],
       setBreak: (on, coding) => [set(Code.setFraming, framing(coding, on))],
-      setFlowControl: (on) => [set(Code.setFlow, 0, on ? RTS_CTS : 0)],
+      setFlowControl: (flow) => [set(Code.setFlow, flow === "software" ? XOFF << 8 | XON : 0, FLOW_MODES[flow])],
       purge: (direction) => [set(Code.reset, Reset[direction])],
       onPacket: packetDecoder(),
       readSignals: async (ask) => signalsOf((await ask(getStatus))[0], MODEM_STATUS),
@@ -93,7 +108,7 @@ export const ftdi: Driver = {
   },
 };
 
-async function identify({ device: { descriptor, alternates }, layout, ask }: Probe): Promise<Model> {
+async function identify({ device: { descriptor, alternates }, layout, ask }: Probe): Promise<FtdiModel> {
   const model = MODELS.get(descriptor.deviceVersion);
   // An FT232B with no serial number says that it is an FT232A, which has no latency timer.
   if (model === FT232A && descriptor.serialNumberIndex === 0) {
@@ -109,7 +124,7 @@ function framing({ dataBits, parity, stopBits }: Required<LineCoding>, isBreak: 
   return dataBits | PARITIES.indexOf(parity) << 8 | STOP_BITS.indexOf(stopBits) << 11 | (isBreak ? BREAK : 0);
 }
 
-function divisorFor(baudRate: number, { isFast, isCoarse }: Model): Divisor {
+function divisorFor(baudRate: number, { isFast, isCoarse }: FtdiModel): Divisor {
   const [clock, clockCode] = isFast && baudRate >= 1200 ? [12e6, FAST_CLOCK] : [3e6, 0];
   // Below 2 there are only 1 and 1.5, which have codes of their own.
   const exists = (eighths: number): boolean =>
@@ -133,8 +148,10 @@ function packetDecoder(): Chip["onPacket"] {
     listener.signals(signalsOf(packet[0], MODEM_STATUS));
     const data = packet.slice(HEADER_SIZE);
     listener.data(data);
-    // An error stays set until the next character, and a break for longer. A true break ends in a zero.
-    const stale = data.length === 0 ? before : data.at(-1) === 0 ? 0 : before & LINE_STATUS.break;
+    // The error bits describe the last character, so in a packet with no data they are stale.
+    if (data.length === 0) return;
+    // The break bit stays set for some time. A true break ends in a zero.
+    const stale = data.at(-1) === 0 ? 0 : before & LINE_STATUS.break;
     for (const kind of errorsOf(packet[1] & ~stale, LINE_STATUS)) listener.error(kind);
     before = packet[1];
   };

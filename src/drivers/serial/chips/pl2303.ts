@@ -45,19 +45,19 @@ const TA_FORMAT: DivisorFormat = {
   place: (exponent) => exponent >> 1 << 13 | (exponent & 1) << 16,
 };
 
-interface Model {
+interface Pl2303Model {
   readonly name: string;
   readonly maxRate: number;
   /** The G series has none, and takes any rate as it is. */
   readonly format?: DivisorFormat;
 }
 
-const H: Model = { name: "PL2303H", maxRate: 1_228_800, format: HX_FORMAT };
-const HX: Model = { name: "PL2303HX", maxRate: 6e6, format: HX_FORMAT };
-const HXD: Model = { name: "PL2303HXD", maxRate: 12e6, format: HX_FORMAT };
-const G: Model = { name: "PL2303G", maxRate: 12e6 };
+const H: Pl2303Model = { name: "PL2303H", maxRate: 1_228_800, format: HX_FORMAT };
+const HX: Pl2303Model = { name: "PL2303HX", maxRate: 6e6, format: HX_FORMAT };
+const HXD: Pl2303Model = { name: "PL2303HXD", maxRate: 12e6, format: HX_FORMAT };
+const G: Pl2303Model = { name: "PL2303G", maxRate: 12e6 };
 /** By bcdDevice, which each shares with a chip of the G series. */
-const T_SERIES = new Map<number, Model>([
+const T_SERIES = new Map<number, Pl2303Model>([
   [0x0300, { name: "PL2303TA", maxRate: 6e6, format: TA_FORMAT }],
   [0x0500, { name: "PL2303TB", maxRate: 12e6, format: TA_FORMAT }],
 ]);
@@ -79,6 +79,8 @@ export const pl2303: Driver = {
     return {
       name,
       fifoSize: 256,
+      obeysXoff: model !== H,
+      actualRate: (baudRate) => divisorFor(baudRate, model).rate,
       ...cdc,
       ...model === G ? await gRegisters(probe) : hxRegisters(probe, model === H),
       setLineCoding(coding) {
@@ -97,7 +99,7 @@ export const pl2303: Driver = {
   },
 };
 
-async function identify({ device: { descriptor }, ask }: Probe): Promise<Model> {
+async function identify({ device: { descriptor }, ask }: Probe): Promise<Pl2303Model> {
   const { deviceClass, maxPacketSize0, usbVersion, deviceVersion } = descriptor;
   if (deviceClass === 0x02 || maxPacketSize0 !== 64) return H;
   if (usbVersion < 0x0200) return deviceVersion === 0x0400 ? HXD : HX;
@@ -129,24 +131,26 @@ function hxRegisters({ layout }: Probe, isH: boolean): Registers {
       ...purge("input"),
     ],
     purge,
-    setFlowControl: (on) => [write(0, !on ? 0x01 : isH ? 0x41 : 0x61, !on)],
+    setFlowControl: (
+      flow,
+    ) => [write(0, { none: 0x01, hardware: isH ? 0x41 : 0x61, software: 0xc1 }[flow], flow === "none")],
   };
 }
 
 async function gRegisters({ ask }: Probe): Promise<Registers> {
   const [RESET, FLOW] = [0x07, 0x0a];
   const Pipe = { output: 0x01, input: 0x02 };
-  const Flow = { mask: 0x1c, none: 0x1c, hardware: 0x18 };
+  const Flow = { mask: 0x1c, none: 0x1c, hardware: 0x18, software: 0x0c };
   const write = (value: number, index: number): Request[] => [{ requestType: VENDOR_OUT, request: 0x80, value, index }];
-  const [flow] = await ask({ requestType: VENDOR_IN, request: 0x81, value: FLOW, index: 0, length: 1 });
+  const [atOpen] = await ask({ requestType: VENDOR_IN, request: 0x81, value: FLOW, index: 0, length: 1 });
   return {
     open: () => write(RESET, Pipe.input | Pipe.output),
     purge: (direction) => write(RESET, Pipe[direction]),
-    setFlowControl: (on) => write(FLOW, flow & ~Flow.mask | (on ? Flow.hardware : Flow.none)),
+    setFlowControl: (flow) => write(FLOW, atOpen & ~Flow.mask | Flow[flow]),
   };
 }
 
-function divisorFor(baudRate: number, { maxRate, format }: Model): Divisor {
+function divisorFor(baudRate: number, { maxRate, format }: Pl2303Model): Divisor {
   const wanted = Math.min(baudRate, maxRate);
   if (!format || PLAIN_RATES.includes(wanted)) return { rate: wanted, code: wanted };
   const { limit, base, maxExponent, place } = format;

@@ -62,25 +62,25 @@ export async function isochronousOut(
   );
 }
 
-type Outcome = PacketCompletion & { status: USBTransferStatus };
+type WebCompletion = PacketCompletion & { status: USBTransferStatus };
 
 async function isochronous(
   device: Device,
   { address, anchor }: Route,
   request: IsochronousRequest,
-): Promise<Outcome[]> {
+): Promise<WebCompletion[]> {
   const completion = await anchor.submit(device, { ...request, endpoint: address }).done;
   if (completion.status === "unlinked") request.signal?.throwIfAborted();
   const failed = [completion, ...completion.packets!].find((outcome) => !hasWebStatus(outcome));
-  if (!failed) return completion.packets as Outcome[];
+  if (!failed) return completion.packets as WebCompletion[];
   throw new TransferError(`The isochronous transfer failed (${failed.status}, ${failed.errno}).`, completion);
 }
 
-function hasWebStatus(outcome: Completion): outcome is Outcome {
+function hasWebStatus(outcome: Completion): outcome is WebCompletion {
   return ["ok", "stall", "babble"].includes(outcome.status);
 }
 
-function stallOrBabble(error: unknown): Outcome {
+function stallOrBabble(error: unknown): WebCompletion {
   if (error instanceof TransferError && hasWebStatus(error.completion)) return error.completion;
   throw error;
 }

@@ -2,7 +2,7 @@
 import { Anchor } from "../anchor/anchor.ts";
 import type { UrbRequest } from "../anchor/urb.ts";
 import type { Connection } from "../connection/connection.ts";
-import { type Advice, withAdvice } from "../support/advice.ts";
+import { type Advice, adviceOf, withAdvice } from "../support/advice.ts";
 import { checkOptions, checkSignal, invalid, quoted } from "../support/checks.ts";
 import type { Completion, Status } from "../support/completion.ts";
 import { TransferError } from "../support/errors.ts";
@@ -18,6 +18,16 @@ export interface TransferOptions {
   timeout?: number;
   /** Holds the call's URB, so that killing the anchor ends the call. */
   anchor?: Anchor;
+  /**
+   * See `inTurn` of `UrbRequest`.
+   * @internal
+   */
+  inTurn?: boolean;
+  /**
+   * See `leavesAtOnce` of `UrbRequest`.
+   * @internal
+   */
+  leavesAtOnce?: boolean;
 }
 
 /** Makes a control transfer, and rejects unless it succeeds. */
@@ -77,6 +87,6 @@ export function transferError(
   const cause = aborted ? signal.reason : lost;
   return withAdvice(
     new TransferError(message, completion, cause === undefined ? undefined : { cause }),
-    ADVICE[status],
+    lost ? adviceOf(lost) : ADVICE[status],
   );
 }
