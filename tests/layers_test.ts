@@ -16,7 +16,7 @@ const LAYERS = [
   ["src/transport/", "src/wire/", "src/usb/"],
   ["src/support/"],
 ];
-const FOR_DRIVERS = ["mod.ts", "src/usb/", "src/support/"];
+const FOR_DRIVERS = ["mod.ts", "src/drivers/shared/", "src/usb/", "src/support/"];
 
 const BASE = pathToFileURL(ROOT).href;
 const layerOf = (path: string) => LAYERS.findIndex((folders) => folders.some((folder) => path.startsWith(folder)));
@@ -64,7 +64,7 @@ Deno.test("no imports form a circle", () => {
   for (const path of graph.keys()) visit(path, []);
 });
 
-Deno.test("a driver uses only its own files, the public names, usb/ and support/", () => {
+Deno.test("a driver uses only its own files, the public names, drivers/shared/, usb/ and support/", () => {
   const trespasses = imports.filter(({ from, to }) => {
     const [driver] = from.match(/^src\/drivers\/\w+\//) ?? [];
     return driver && ![driver, ...FOR_DRIVERS].some((allowed) => to.startsWith(allowed));

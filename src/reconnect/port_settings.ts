@@ -1,5 +1,5 @@
+import type { FlowControl } from "../drivers/serial/flow_control.ts";
 import type { LineCoding } from "../drivers/serial/line_coding.ts";
-import type { FlowControl } from "../drivers/serial/serial_port.ts";
 import type { Lines } from "../drivers/serial/signals.ts";
 
 /** All that can be changed on an open port. */

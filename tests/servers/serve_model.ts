@@ -1,5 +1,5 @@
 // A server on loopback that exports one virtual device, as bus id 1-1, and behaves as a row of `MODELS` says.
-import { Buffer } from "node:buffer";
+import type { Buffer } from "node:buffer";
 import { type AddressInfo, createServer, type Socket } from "node:net";
 import { encodeRecord } from "../../src/testing/encode_descriptors.ts";
 import type { VirtualDevice } from "../../src/testing/mod.ts";

@@ -7,9 +7,9 @@ import type {
   EndpointDescriptor,
   Setup,
 } from "../../../mod.ts";
+import type { FlowControl } from "./flow_control.ts";
 import type { LineCoding } from "./line_coding.ts";
 import type { LineErrorKind } from "./line_error.ts";
-import type { FlowControl } from "./serial_port.ts";
 import type { Lines, SerialInputSignals } from "./signals.ts";
 
 /** A control request. One that is IN has a `length`. */

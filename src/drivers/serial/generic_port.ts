@@ -13,19 +13,11 @@ import { LINUX_ACM_READS, type Pace, ReadAhead } from "./read_ahead.ts";
 import { lockedError, ReadCalls } from "./read_calls.ts";
 import { Receiver } from "./receiver.ts";
 import { checkResetWay, resetBoard } from "./reset_board.ts";
-import {
-  FLOW_CONTROLS,
-  type FlowControl,
-  type ResetOptions,
-  type ResetWay,
-  type SerialOptions,
-  type SerialPort,
-  type WaitOptions,
-} from "./serial_port.ts";
+import type { ResetOptions, ResetWay, SerialOptions, SerialPort, WaitOptions } from "./serial_port.ts";
 import type { Lines, SerialInputSignals, SerialOutputSignals } from "./signals.ts";
 import { Transmitter } from "./transmitter.ts";
 import type { InputItem } from "./unread_input.ts";
-import { withoutFlowCharacters, XOFF } from "./xon_xoff.ts";
+import { FLOW_CONTROLS, type FlowControl, withoutFlowCharacters, XOFF } from "./flow_control.ts";
 
 const FLUSH_TIME = 5000;
 /** Milliseconds, beyond the round trips, that closing waits for a device that does not answer. */

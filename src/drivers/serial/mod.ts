@@ -7,5 +7,6 @@ export { type DescribedDevice, findSerialPorts, type FoundSerialPort, type Seria
 export type { LineCoding } from "./line_coding.ts";
 export { LineError, type LineErrorKind } from "./line_error.ts";
 export { openSerial } from "./open_serial.ts";
-export type { FlowControl, ResetOptions, ResetWay, SerialOptions, SerialPort, WaitOptions } from "./serial_port.ts";
+export type { ResetOptions, ResetWay, SerialOptions, SerialPort, WaitOptions } from "./serial_port.ts";
 export type { SerialInputSignals, SerialOutputSignals } from "./signals.ts";
+export type { FlowControl } from "./flow_control.ts";

@@ -3,9 +3,10 @@ import { checkInteger, checkOneOf, invalid, quoted } from "../../support/checks.
 import { withDeadline } from "../../support/timers.ts";
 import { ControlPipe } from "./control_pipe.ts";
 import { DRIVERS, findPort } from "./find_ports.ts";
+import { FLOW_CONTROLS } from "./flow_control.ts";
 import { checkLimits, GenericPort } from "./generic_port.ts";
 import { checkLineCoding } from "./line_coding.ts";
-import { FLOW_CONTROLS, type SerialOptions, type SerialPort } from "./serial_port.ts";
+import type { SerialOptions, SerialPort } from "./serial_port.ts";
 
 const MAX_BUFFER_SIZE = 16 << 20;
 

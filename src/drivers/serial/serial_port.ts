@@ -1,13 +1,9 @@
 // The public face of a port.
 import type { SerialDriver } from "./find_ports.ts";
+import type { FlowControl } from "./flow_control.ts";
 import type { LineCoding } from "./line_coding.ts";
 import type { LineError } from "./line_error.ts";
 import type { SerialInputSignals, SerialOutputSignals } from "./signals.ts";
-
-/** `"hardware"` is RTS and CTS. `"software"` is XON and XOFF, which then never appear in the received data. */
-export type FlowControl = "none" | "hardware" | "software";
-
-export const FLOW_CONTROLS: readonly FlowControl[] = ["none", "hardware", "software"];
 
 /** Ways to end a call early. */
 export interface WaitOptions {

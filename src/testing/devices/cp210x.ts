@@ -54,6 +54,7 @@ export function cp210xDevice(options: Cp210xOptions = {}): VirtualSerialDevice {
 class Cp210xPort {
   readonly uart: Uart;
   #isEnabled = false;
+  #hasXonXoff = false;
   #flow: Uint8Array = new Uint8Array(16);
   /** The byte that starts an event in the data, or 0 if there are none. */
   #escape = 0;
@@ -106,11 +107,13 @@ class Cp210xPort {
     else if (request === 0x13 && data.length === 16) {
       this.#flow = data;
       const lines = { dataTerminalReady: (data[0] & 0x03) !== 0, requestToSend: (data[4] & 0xc0) !== 0 };
-      uart.configure({ flowControl: data[0] & 0x08 ? "hardware" : "none" }, lines);
+      uart.configure({
+        flowControl: data[0] & 0x08 ? "hardware" : data[4] & 0x01 && this.#hasXonXoff ? "software" : "none",
+      }, lines);
     } else if (request === 0x15) this.#embedEvents(value & 0xff);
     else if (request === 0x1e && data.length === 4) uart.configure({ baudRate: viewOf(data).getUint32(0, true) });
-    // 0x19 sets the characters of software flow control, which is not modelled.
-    else if (request !== 0x19) throw new Stall();
+    else if (request === 0x19 && data.length === 6) this.#hasXonXoff = data[4] === 0x11 && data[5] === 0x13;
+    else throw new Stall();
   }
 
   #purge(): void {

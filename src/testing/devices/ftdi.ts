@@ -26,6 +26,7 @@ const CHIPS = {
 const FRACTIONS = [0, 0.5, 0.25, 0.125, 0.375, 0.625, 0.75, 0.875];
 /** Both of the transmitter's registers are empty. */
 const IDLE = 0x60;
+const DATA_READY = 0x01;
 
 /**
  * An FTDI adapter, with its maker's ids. Each packet starts with two status bytes. A short one waits for the latency
@@ -84,7 +85,9 @@ class FtdiPort {
       case 1:
         return uart.driveMasked(value);
       case 2:
-        return uart.configure({ flowControl: index & 0x100 ? "hardware" : "none" });
+        return uart.configure({
+          flowControl: index & 0x100 ? "hardware" : index & 0x400 && value === 0x1311 ? "software" : "none",
+        });
       case 3:
         return uart.configure({ baudRate: this.#rate(divisorTop << 16 | value) });
       case 4: {
@@ -135,6 +138,8 @@ class FtdiPort {
     uart.hasNews = false;
     this.#sentAt = performance.now();
     const data = uart.take(room);
-    return concat([this.#status(uart.takeFaults(LINE_STATUS)), data]);
+    const faults = uart.takeFaults(LINE_STATUS);
+    // A real fault comes with a character. A test's fault may have none, and then this bit stands for it.
+    return concat([this.#status(faults && data.length === 0 ? faults | DATA_READY : faults), data]);
   }
 }

@@ -38,8 +38,8 @@ export function pl2303Device(options: Pl2303Options = {}): VirtualSerialDevice {
   function write(register: number, value: number): void {
     registers[register] = value;
     if (isG ? register === 7 && value & 2 : register === 9) uart.purge();
-    const isHardware = isG ? (registers[0x0a] & 0x1c) === 0x18 : (registers[0] & 0xf0) === 0x60;
-    uart.configure({ flowControl: isHardware ? "hardware" : "none" });
+    const [mode, hardware, software] = isG ? [registers[0x0a] & 0x1c, 0x18, 0x0c] : [registers[0] & 0xf0, 0x60, 0xc0];
+    uart.configure({ flowControl: mode === hardware ? "hardware" : mode === software ? "software" : "none" });
   }
 
   return {

@@ -36,6 +36,7 @@ Deno.test("every port of every chip has its own settings, and echoes its own dat
     const codings = [460800, 230400, 115200, 57600].map((baudRate, n) => (
       { baudRate, dataBits: 8 - n % 2, parity: ["even", "odd", "mark", "space"][n], stopBits: 2 - n % 2 }
     ));
+    if (name === "CP2105") codings[1].dataBits = 8;
     await Promise.all(virtual.lines.map(async (line, n) => {
       await using port = await openSerial(fixture.device, { ...codings[n], port: n });
       const data = noise(3000, n + 1);

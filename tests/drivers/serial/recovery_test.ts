@@ -245,6 +245,6 @@ Deno.test("a failing endpoint is tried at growing intervals, and getSignals then
   let failure;
   await until(() => fixture.port.getSignals().then(() => false, (error) => failure = error), "it to give up");
   failedAs("stall")(failure);
-  assert.equal(tries.length, 6);
-  assert(tries[5] - tries[0] > 500);
+  assert.equal(tries.length, 8);
+  assert(tries[7] - tries[0] > 500);
 });

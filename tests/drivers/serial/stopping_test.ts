@@ -169,7 +169,7 @@ async function scripted() {
   const control = [[9, 4, 0, 0, 1, 2, 2, 1, 0], endpoint(0x83, 3, 16)];
   const data = [[9, 4, 1, 0, 2, 10, 0, 0, 0], endpoint(0x81, 2, 512), endpoint(2, 2, 512)];
   const peer = new Peer({ descriptors: { 0x0200: configuration([...control, ...data], { count: 2 }) } });
-  const device = await attach(() => peer.transport, "3-7", { quietTime: 0 });
+  const device = await attach(() => peer.transport, "3-7", { pipelining: true });
   const port = await openSerial(device, { ...BAUD, bufferSize: 1024 });
   await peer.take(4);
   return { peer, port, [Symbol.asyncDispose]: () => device.close().then(() => port.close()).catch(() => {}) };

@@ -1,7 +1,7 @@
 // The options of a serial port, which the console and the bridge share.
 import { DRIVER_NAMES, type SerialDriver } from "../../../drivers/serial/find_ports.ts";
+import { FLOW_CONTROLS } from "../../../drivers/serial/flow_control.ts";
 import { DATA_BITS, type LineCoding, PARITIES, STOP_BITS } from "../../../drivers/serial/line_coding.ts";
-import { FLOW_CONTROLS } from "../../../drivers/serial/serial_port.ts";
 import type { PortSettings } from "../../../reconnect/port_settings.ts";
 import type { FixedPortOptions } from "../../../reconnect/reconnecting_port.ts";
 import type { Call, Options } from "../../command.ts";

@@ -4,9 +4,8 @@ import { invalid } from "../../../support/checks.ts";
 import { PARITIES, STOP_BITS } from "../../../usb/cdc.ts";
 import type { Ask, Chip, Driver, LineListener, Request } from "../chip.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
-import type { FlowControl } from "../serial_port.ts";
 import { lineBits, type Lines, MODEM_STATUS, type SerialInputSignals, signalsOf } from "../signals.ts";
-import { XOFF, XON } from "../xon_xoff.ts";
+import { type FlowControl, XOFF, XON } from "../flow_control.ts";
 import { divisorFor, identify } from "./cp210x_models.ts";
 import { checkFraming, checkRate, vendorPorts } from "./vendor.ts";
 

@@ -4,7 +4,7 @@ import type { Chip, Driver, Probe, Request } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
 import { lineBits, MODEM_STATUS, signalsOf } from "../signals.ts";
-import { XOFF, XON } from "../xon_xoff.ts";
+import { XOFF, XON } from "../flow_control.ts";
 import { checkFraming, checkRate, clamp, type Divisor, nearest, VENDOR_IN, VENDOR_OUT, vendorPorts } from "./vendor.ts";
 
 const Code = {
@@ -22,6 +22,8 @@ const Reset = { all: 0, output: 1, input: 2 } as const;
 const BOTH_LINES = 0x300;
 const FLOW_MODES = { none: 0, hardware: 0x100, software: 0x400 } as const;
 const BREAK = 0x4000;
+/** In the line status. */
+const DATA_READY = 0x01;
 const TRANSMITTER_EMPTY = 0x40;
 /** The modem status and the line status. */
 const HEADER_SIZE = 2;
@@ -148,10 +150,10 @@ function packetDecoder(): Chip["onPacket"] {
     listener.signals(signalsOf(packet[0], MODEM_STATUS));
     const data = packet.slice(HEADER_SIZE);
     listener.data(data);
-    // The error bits describe the last character, so in a packet with no data they are stale.
-    if (data.length === 0) return;
-    // The break bit stays set for some time. A true break ends in a zero.
-    const stale = data.at(-1) === 0 ? 0 : before & LINE_STATUS.break;
+    // The error bits stay set until the next character, so they mean nothing in a packet that tells of none.
+    const hasCharacter = data.length > 0 || (packet[1] & DATA_READY) !== 0;
+    // The break bit stays set for longer still. A true break ends in a zero.
+    const stale = !hasCharacter ? 0xff : data.length > 0 && data.at(-1) !== 0 ? before & LINE_STATUS.break : 0;
     for (const kind of errorsOf(packet[1] & ~stale, LINE_STATUS)) listener.error(kind);
     before = packet[1];
   };

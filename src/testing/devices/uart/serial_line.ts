@@ -12,8 +12,11 @@ export interface LineSettings {
   readonly stopBits: 1 | 1.5 | 2;
   /** The parity bit. */
   readonly parity: "none" | "odd" | "even" | "mark" | "space";
-  /** With `"hardware"`, the chip sends only while CTS is high, and holds RTS high while it has room. */
-  readonly flowControl: "none" | "hardware";
+  /**
+   * With `"hardware"`, the chip sends only while CTS is high, and holds RTS high while it has room. With `"software"`, it
+   * stops at an XOFF and goes on at an XON.
+   */
+  readonly flowControl: "none" | "hardware" | "software";
 }
 
 /** The lines that a virtual chip drives. */

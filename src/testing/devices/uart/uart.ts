@@ -1,5 +1,6 @@
 import { concat } from "../../../support/bytes.ts";
 import { checkBytes, checkInteger, checkOneOf } from "../../../support/checks.ts";
+import { Condition } from "../../../support/condition.ts";
 import { Queue } from "../../../support/queue.ts";
 import { abortable } from "../../../support/timers.ts";
 import type { VirtualEndpoint } from "../../virtual_device.ts";
@@ -13,6 +14,7 @@ import type {
   SerialLine,
 } from "./serial_line.ts";
 
+const [XON, XOFF] = [0x11, 0x13];
 const FAULTS: readonly LineFault[] = ["break", "parity", "framing", "overrun"];
 
 /** Where a chip's status byte has each line, or each fault. */
@@ -36,11 +38,12 @@ export class Uart implements SerialLine {
   readonly #latched = new Set<LineFault>();
   #size = 0;
   #isOverrun = false;
+  #hasSeenXoff = false;
   #asked = this.signals;
   #inputs: BoardSignals = { clearToSend: false, dataSetReady: false, dataCarrierDetect: false, ringIndicator: false };
   #sending: Promise<unknown> = Promise.resolve();
   #waitingSends = 0;
-  #changed: PromiseWithResolvers<void> | undefined;
+  readonly #changed = new Condition();
 
   constructor({ board = loopbackPlug, fifoSize }: SerialDeviceOptions, usualFifoSize: number, port = 0) {
     this.#capacity = checkInteger("fifoSize", fifoSize ?? usualFifoSize, 1, 1 << 30);
@@ -105,6 +108,7 @@ export class Uart implements SerialLine {
   configure(settings: Partial<LineSettings>, signals: Partial<ChipSignals> = {}): void {
     const before = this.settings;
     this.settings = { ...before, ...settings };
+    this.#hasSeenXoff &&= this.settings.flowControl === "software";
     if (differ(before, this.settings)) this.#board.onSettings?.(this.settings);
     this.drive(signals);
   }
@@ -112,7 +116,9 @@ export class Uart implements SerialLine {
   drive(signals: Partial<ChipSignals>): void {
     const before = this.signals;
     this.#asked = { ...this.#asked, ...signals };
-    this.signals = this.settings.flowControl === "none" ? this.#asked : { ...this.#asked, requestToSend: !this.isFull };
+    this.signals = this.settings.flowControl !== "hardware"
+      ? this.#asked
+      : { ...this.#asked, requestToSend: !this.isFull };
     if (differ(before, this.signals)) this.#board.onSignals?.(this.signals);
     this.notify();
   }
@@ -127,7 +133,8 @@ export class Uart implements SerialLine {
 
   /** A bulk OUT endpoint that leads to the board. */
   output(address: number, maxPacketSize?: number): VirtualEndpoint {
-    const maySend = (): boolean => this.settings.flowControl === "none" || this.#inputs.clearToSend;
+    const maySend = (): boolean =>
+      ({ none: true, hardware: this.#inputs.clearToSend, software: !this.#hasSeenXoff })[this.settings.flowControl];
     const write = async (data: Uint8Array, signal: AbortSignal): Promise<void> => {
       if (!maySend()) await this.until(maySend, signal);
       if (data.length > 0) await this.#board.onData?.(data, signal);
@@ -186,19 +193,20 @@ export class Uart implements SerialLine {
   }
 
   async until(condition: () => boolean, signal?: AbortSignal): Promise<void> {
-    while (!condition()) await abortable((this.#changed ??= Promise.withResolvers()).promise, signal);
+    while (!condition()) await this.#changed.until(condition, { signal });
   }
 
   /** Makes `until` look again. */
   notify(): void {
-    this.#changed?.resolve();
-    this.#changed = undefined;
+    this.#changed.wake();
   }
 
   #receive(data: Uint8Array): void {
     this.#received.push({ rest: data });
     this.#size += data.length;
     this.#isOverrun = false;
+    const last = this.settings.flowControl === "software" && data.findLast((byte) => byte === XON || byte === XOFF);
+    if (last) this.#hasSeenXoff = last === XOFF;
     this.drive({});
   }
 }

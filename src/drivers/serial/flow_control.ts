@@ -1,3 +1,8 @@
+/** `"hardware"` is RTS and CTS. `"software"` is XON and XOFF, which then never appear in the received data. */
+export type FlowControl = "none" | "hardware" | "software";
+
+export const FLOW_CONTROLS: readonly FlowControl[] = ["none", "hardware", "software"];
+
 /** DC1, or Ctrl-Q: go on sending. */
 export const XON = 0x11;
 /** DC3, or Ctrl-S: stop sending. */
