@@ -5,7 +5,8 @@ import { ROOT, scratchFolder, succeed } from "./support/processes.ts";
 
 /** From the top. An import stays within its line, or points down. */
 const LAYERS = [
-  ["src/cli/", "src/bridge/"],
+  ["src/cli/"],
+  ["src/bridge/", "src/serialport/"],
   ["src/web/", "src/reconnect/"],
   ["src/drivers/", "src/testing/"],
   ["mod.ts"],

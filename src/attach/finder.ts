@@ -1,5 +1,5 @@
 import type { Device } from "../device/device.ts";
-import { withAdvice } from "../support/advice.ts";
+import { type Advice, withAdvice } from "../support/advice.ts";
 import { quoted } from "../support/checks.ts";
 import { hasCode, hasStatus, UsbipError } from "../support/errors.ts";
 import { listed, usbId } from "../support/text.ts";
@@ -16,6 +16,10 @@ import { type DeviceFilter, type Ids, matchesIds, type Selector, swapped } from 
 const SERIAL_TIMEOUT = 3000;
 /** Milliseconds before a second look at a device whose serial number could not be read, or was another. */
 const FIRST_SPAN = { unread: 1000, other: 30_000 };
+
+const TAKEN_OR_UNBOUND =
+  "Another client may have it, since Linux lists no device that is in use. To find out, name it " +
+  'by its bus id: the server then says that it is busy. Otherwise run "usbip bind" there.';
 
 /** A device that a filter did not find in the list. Linux leaves one out while it resets it, so this may soon pass. */
 export class UnlistedError extends UsbipError {}
@@ -52,25 +56,26 @@ export class Finder {
     });
     const named = exported.filter((entry) => matchesIds(selector, entry));
     if (selector.serialNumber === undefined && named.length > 1) {
-      const advice = { key: "choose-device", text: "its bus id or serial number" };
-      throw withAdvice(ambiguous(named, advice.text), advice);
+      throw ambiguous(named, { key: "choose-device", text: "its bus id or serial number" });
     }
     const candidates = (named.length > 0 ? named : exported.filter((entry) => mayBeSwapped(selector, entry)))
       .filter((entry) => (this.#verdictOn(entry)?.until ?? 0) <= performance.now());
     const matches = await this.#importMatches(candidates, selector, options);
     if (matches.length === 1) return matches[0];
     await closeAll(matches);
-    if (matches.length > 1) throw ambiguous(matches.map(({ info }) => info), "its bus id");
+    if (matches.length > 1) {
+      throw ambiguous(matches.map(({ info }) => info), { key: "choose-bus-id", text: "its bus id" });
+    }
     const others = exported.flatMap((entry) => this.#verdictOn(entry) ?? []).map(({ info, serialNumber }) =>
       `${info.busId} has ${serialNumber === undefined ? "none that can be read" : quoted(serialNumber)}`
     );
     if (others.length > 0) {
       throw new UnlistedError("not-found", `no free device has that serial number (${listed(others)}).`);
     }
+    const advice = bindCommand(exported) === "usbip bind" ? TAKEN_OR_UNBOUND : `Run "${bindCommand(exported)}" there.`;
     throw new UnlistedError(
       "not-found",
-      `no such device is exported (it has ${listed(exported.map(describe))}). Run "${bindCommand(exported)}" ` +
-        "there; Linux also lists no device that another client has attached.",
+      `no such device is exported (it has ${listed(exported.map(describe))}). ${advice}`,
     );
   }
 
@@ -132,9 +137,9 @@ function mayBeSwapped(filter: DeviceFilter, entry: ExportedDevice): boolean {
   return serverTraits(entry).maySwapIds && matchesIds(filter, swapped(entry));
 }
 
-function ambiguous(devices: ExportedDevice[], distinction: string): UsbipError {
-  const advice = `Name one by ${distinction}.`;
-  return new UsbipError("ambiguous", `${devices.length} devices match: ${listed(devices.map(describe))}. ${advice}`);
+function ambiguous(devices: ExportedDevice[], advice: Advice): UsbipError {
+  const message = `${devices.length} devices match: ${listed(devices.map(describe))}. Name one by ${advice.text}.`;
+  return withAdvice(new UsbipError("ambiguous", message), { ...advice, subject: devices[0].busId });
 }
 
 function describe(device: ExportedDevice): string {

@@ -1,6 +1,6 @@
 import { concat } from "../support/bytes.ts";
 import { Queue } from "../support/queue.ts";
-import type { Request } from "./com_port.ts";
+import type { ComPortRequest } from "./com_port.ts";
 
 /** Much more than a tool writes before it waits for an answer, so that a purge behind the data is still seen. */
 const MAX_SIZE = 1 << 20;
@@ -8,48 +8,70 @@ const MAX_SIZE = 1 << 20;
 const DATA_OVERHEAD = 256;
 const REQUEST_SIZE = MAX_SIZE / 128;
 
-type Entry = Uint8Array | Request;
+/** A request that has yet to be carried out. */
+export interface QueuedRequest extends ComPortRequest {
+  readonly arrivedAt: number;
+  /** When it was answered, if that was ahead of its turn. */
+  answeredAt?: number;
+}
+
+interface QueuedData {
+  rest: Uint8Array;
+  /** The newest request that was waiting when it came. It may go once that one has. */
+  readonly behind: QueuedRequest | undefined;
+}
 
 /** A client's data and requests, in the order in which they are to reach the port. */
 export class Backlog {
-  readonly #entries = new Queue<Entry>();
-  #size = 0;
+  /** Oldest first. */
+  readonly requests: QueuedRequest[] = [];
+  readonly #data = new Queue<QueuedData>();
+  #dataSize = 0;
 
   get isFull(): boolean {
-    return this.#size >= MAX_SIZE;
+    return this.#dataSize + this.requests.length * REQUEST_SIZE >= MAX_SIZE;
   }
 
-  get next(): Entry | undefined {
-    return this.#entries.peek();
+  get isEmpty(): boolean {
+    return this.#data.size + this.requests.length === 0;
   }
 
-  add(entry: Entry): void {
-    this.#entries.push(entry);
-    this.#size += sizeOf(entry);
+  get startsWithData(): boolean {
+    const data = this.#data.peek();
+    return data !== undefined && !this.requests.includes(data.behind!);
   }
 
-  take(): Entry {
-    const entry = this.#entries.shift()!;
-    this.#size -= sizeOf(entry);
-    return entry;
+  /** The oldest request, unless data comes before it. */
+  get nextRequest(): QueuedRequest | undefined {
+    return this.startsWithData ? undefined : this.requests[0];
   }
 
-  /** The data at the head, joined, until it has `size` bytes or more. */
+  addData(data: Uint8Array): void {
+    this.#data.push({ rest: data, behind: this.requests.at(-1) });
+    this.#dataSize += DATA_OVERHEAD + data.length;
+  }
+
+  addRequest(request: ComPortRequest): void {
+    this.requests.push({ ...request, arrivedAt: performance.now() });
+  }
+
+  /** Takes up to `size` bytes of the data at the head. */
   takeData(size: number): Uint8Array {
     const parts: Uint8Array[] = [];
-    for (let next; size > 0 && (next = this.next) instanceof Uint8Array; size -= next.length) {
-      parts.push(next);
-      this.take();
+    while (size > 0 && this.startsWithData) {
+      const head = this.#data.peek()!;
+      const part = head.rest.subarray(0, size);
+      head.rest = head.rest.subarray(part.length);
+      if (head.rest.length === 0) this.#data.shift();
+      this.#dataSize -= part.length + (head.rest.length === 0 ? DATA_OVERHEAD : 0);
+      size -= part.length;
+      parts.push(part);
     }
     return concat(parts);
   }
 
   dropData(): void {
-    this.#size = 0;
-    for (const entry of this.#entries.takeAll()) if (!(entry instanceof Uint8Array)) this.add(entry);
+    this.#data.takeAll();
+    this.#dataSize = 0;
   }
-}
-
-function sizeOf(entry: Entry): number {
-  return entry instanceof Uint8Array ? DATA_OVERHEAD + entry.length : REQUEST_SIZE;
 }

@@ -2,12 +2,11 @@ import type { LineError } from "../drivers/serial/line_error.ts";
 import type { SerialInputSignals } from "../drivers/serial/signals.ts";
 import { pause } from "../support/timers.ts";
 import { closeQuietly, type Transport, writeAll } from "../transport/transport.ts";
-import { forCommandLine } from "../cli/io/advice.ts";
-import { note } from "../cli/io/output.ts";
 import type { ReconnectingPort } from "../reconnect/reconnecting_port.ts";
 import type { PortSettings } from "../reconnect/port_settings.ts";
 import { Condition } from "../support/condition.ts";
-import { Session } from "./session.ts";
+import type { BridgeOptions } from "./bridge_options.ts";
+import { ClientSession } from "./client_session.ts";
 
 /** The port with no client. Its lines fall and rise as when a program closes and opens a local port. */
 export const IDLE = { dataTerminalReady: false, requestToSend: false, break: false, flowControl: "none" } as const;
@@ -21,20 +20,19 @@ const REFUSAL = new TextEncoder().encode("usbip-client: this port is in use by a
 /** Hanging up on unread data resets the connection, which can discard the refusal. */
 const REFUSAL_TIME = 100;
 
-/** Gives a port to one RFC 2217 client after another. */
+/** Gives a port to one TCP client after another. */
 export class Bridge implements AsyncDisposable {
-  readonly #link: ReconnectingPort;
-  readonly #initial: PortSettings;
+  readonly #port: ReconnectingPort;
+  readonly #options: BridgeOptions;
   readonly #changed = new Condition();
   readonly #closed = new AbortController();
   readonly #clients = new Set<Promise<void>>();
-  #session: Session | undefined;
+  #session: ClientSession | undefined;
   #signals: SerialInputSignals | undefined;
 
-  /** Each client starts with the `initial` settings. */
-  constructor(link: ReconnectingPort, initial: PortSettings) {
-    this.#link = link;
-    this.#initial = initial;
+  constructor(port: ReconnectingPort, options: BridgeOptions) {
+    this.#port = port;
+    this.#options = { ...options, report: (text, error) => this.#closed.signal.aborted || options.report(text, error) };
   }
 
   accept(client: Transport): void {
@@ -63,10 +61,6 @@ export class Bridge implements AsyncDisposable {
     this.#session?.notifier.addError(kind);
   }
 
-  say(text: string): void {
-    if (!this.#closed.signal.aborted) note(text);
-  }
-
   async [Symbol.asyncDispose](): Promise<void> {
     this.#closed.abort();
     this.#session?.giveUp();
@@ -77,17 +71,21 @@ export class Bridge implements AsyncDisposable {
     if (this.#session) await this.#awaitHandover(this.#session);
     this.#closed.signal.throwIfAborted();
     if (this.#session) return await this.#refuse(client);
-    const session = this.#session = new Session(client, this.#link, this.#signals, (text) => this.say(text));
-    this.say("A client has connected.");
-    await session.run(this.#change(this.#initial));
+    const session = this.#session = new ClientSession(client, this.#port, this.#signals, this.#options);
+    this.#options.report("A client has connected.");
+    await session.run(async (signal) => {
+      const { settings, reset } = this.#options;
+      await this.#change(settings);
+      if (reset) await this.#port.resetBoard(reset, signal);
+    });
     await this.#change(IDLE);
-    this.say("The client has left.");
+    this.#options.report("The client has left.");
     this.#session = undefined;
     this.#forgetLastClient();
     this.#changed.wake();
   }
 
-  async #awaitHandover(session: Session): Promise<void> {
+  async #awaitHandover(session: ClientSession): Promise<void> {
     const isOver = (timeout: number): Promise<boolean> =>
       this.#changed.until(() => this.#session !== session, { timeout, signal: this.#closed.signal });
     for (const start = performance.now(); performance.now() - start < HANDOVER_TIME;) {
@@ -95,7 +93,7 @@ export class Bridge implements AsyncDisposable {
       if (await isOver(RECONNECT_TIME)) break;
       if (!session.hasLeft && !session.probe()) return;
       if (!session.hasLeft || !session.isStuck) continue;
-      this.say("Dropped the last client's data, which the port had not taken in time.");
+      this.#options.report("Dropped the last client's data, which the port had not taken in time.");
       session.giveUp();
       await isOver(Infinity);
       break;
@@ -105,18 +103,19 @@ export class Bridge implements AsyncDisposable {
   }
 
   async #refuse(client: Transport): Promise<void> {
-    this.say("Refused a second client: the port is in use.");
-    await writeAll(client, REFUSAL);
+    this.#options.report("Refused a second client: the port is in use.");
+    // A raw client would take the words for the board's.
+    if (!this.#options.raw) await writeAll(client, REFUSAL);
     client.read(new Uint8Array(4096)).catch(() => {});
     await pause(REFUSAL_TIME, this.#closed.signal);
   }
 
   /** A board that was reset by 1,200 baud and a low DTR, as an Arduino is, must not meet them again on its return. */
   #forgetLastClient(): void {
-    if (!this.#session && !this.#link.current) void this.#change({ ...this.#initial, ...IDLE });
+    if (!this.#session && !this.#port.current) void this.#change({ ...this.#options.settings, ...IDLE });
   }
 
   #change(wanted: Partial<PortSettings>): Promise<void> {
-    return this.#link.change(wanted).catch((error) => this.say(`Cannot set up the port. ${forCommandLine(error)}`));
+    return this.#port.change(wanted).catch((error) => this.#options.report("Cannot set up the port.", error));
   }
 }

@@ -5,7 +5,7 @@ import { subnegotiation } from "./telnet.ts";
 
 export const COM_PORT_OPTION = 44;
 
-export const Code = {
+export const ComPortCode = {
   signature: 0,
   baudRate: 1,
   dataBits: 2,
@@ -25,7 +25,7 @@ const FROM_SERVER = 100;
 
 export const Purge = { input: 1, output: 2 } as const;
 
-export interface Request {
+export interface ComPortRequest {
   readonly code: number;
   readonly value: readonly number[];
 }
@@ -44,12 +44,12 @@ type Coded = [keyof PortSettings, Record<number, PortSettings[keyof PortSettings
 
 /** The setting of each request, and its values by their codes. */
 const CODINGS: Record<number, Coded> = {
-  [Code.dataBits]: ["dataBits", { 5: 5, 6: 6, 7: 7, 8: 8, 16: 16 }],
-  [Code.parity]: ["parity", { 1: "none", 2: "odd", 3: "even", 4: "mark", 5: "space" }],
-  [Code.stopBits]: ["stopBits", { 1: 1, 2: 2, 3: 1.5 }],
+  [ComPortCode.dataBits]: ["dataBits", { 5: 5, 6: 6, 7: 7, 8: 8, 16: 16 }],
+  [ComPortCode.parity]: ["parity", { 1: "none", 2: "odd", 3: "even", 4: "mark", 5: "space" }],
+  [ComPortCode.stopBits]: ["stopBits", { 1: 1, 2: 2, 3: 1.5 }],
 };
-const OUTBOUND_FLOW: Coded = ["flowControl", { 1: "none", 3: "hardware" }];
-const INBOUND_FLOW: Coded = ["flowControl", { 14: "none", 16: "hardware" }];
+const OUTBOUND_FLOW: Coded = ["flowControl", { 1: "none", 2: "software", 3: "hardware" }];
+const INBOUND_FLOW: Coded = ["flowControl", { 14: "none", 15: "software", 16: "hardware" }];
 /** SET-CONTROL has several settings, each with a value that asks for it. */
 const CONTROLS = new Map<number, Coded>([
   [0, OUTBOUND_FLOW],
@@ -58,9 +58,9 @@ const CONTROLS = new Map<number, Coded>([
   [10, ["requestToSend", { 11: true, 12: false }]],
   [13, INBOUND_FLOW],
 ]);
-const OTHER_FLOWS: Record<number, string> = { 2: "XON/XOFF", 15: "XON/XOFF", 17: "DCD", 18: "DTR", 19: "DSR" };
+const OTHER_FLOWS: Record<number, string> = { 17: "DCD", 18: "DTR", 19: "DSR" };
 
-export function parseRequest(bytes: readonly number[]): Request | undefined {
+export function parseRequest(bytes: readonly number[]): ComPortRequest | undefined {
   return bytes[0] === COM_PORT_OPTION && bytes.length > 1 ? { code: bytes[1], value: bytes.slice(2) } : undefined;
 }
 
@@ -68,13 +68,13 @@ export function answer(code: number, ...value: number[]): number[] {
   return subnegotiation([COM_PORT_OPTION, FROM_SERVER + code, ...value]);
 }
 
-export function isCodingRequest({ code }: Request): boolean {
-  return code >= Code.baudRate && code <= Code.stopBits;
+export function isCodingRequest({ code }: ComPortRequest): boolean {
+  return code >= ComPortCode.baudRate && code <= ComPortCode.stopBits;
 }
 
 /** Nothing for a request that is not about a setting. */
-export function settingRequest({ code, value }: Request): SettingRequest | undefined {
-  if (code === Code.baudRate) {
+export function settingRequest({ code, value }: ComPortRequest): SettingRequest | undefined {
+  if (code === ComPortCode.baudRate) {
     const baudRate = value.length === 4 ? value.reduce((high, low) => high * 256 + low) : 0;
     return {
       wanted: baudRate > 0 ? { baudRate } : {},
@@ -82,20 +82,22 @@ export function settingRequest({ code, value }: Request): SettingRequest | undef
     };
   }
   const [given = 0] = value;
-  const coded = code === Code.control ? controlOf(given) : CODINGS[code];
+  const coded = code === ComPortCode.control ? controlOf(given) : CODINGS[code];
   if (!coded) return undefined;
   const [setting, values] = coded;
   // A chip has one flow control for both ways. A client that turns off the inbound one must not undo the other.
   const isKept = coded === INBOUND_FLOW && values[given] === "none";
   return {
     wanted: given in values && !isKept ? { [setting]: values[given] } : {},
-    unsupported: code === Code.control && given in OTHER_FLOWS ? `${OTHER_FLOWS[given]} flow control` : undefined,
+    unsupported: code === ComPortCode.control && given in OTHER_FLOWS
+      ? `${OTHER_FLOWS[given]} flow control`
+      : undefined,
     answer: (now) => answer(code, Number(Object.entries(values).find(([, value]) => value === now[setting])![0])),
   };
 }
 
 function controlOf(value: number): Coded | undefined {
-  if (value in OTHER_FLOWS) return value === 15 || value === 18 ? INBOUND_FLOW : OUTBOUND_FLOW;
+  if (value in OTHER_FLOWS) return value === 18 ? INBOUND_FLOW : OUTBOUND_FLOW;
   return CONTROLS.get(value) ?? [...CONTROLS.values()].find(([, values]) => value in values);
 }
 

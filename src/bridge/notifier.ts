@@ -1,6 +1,6 @@
 import { LINE_STATUS, type LineErrorKind } from "../drivers/serial/line_error.ts";
 import type { SerialInputSignals } from "../drivers/serial/signals.ts";
-import { answer, Code, modemChanges, modemLevels } from "./com_port.ts";
+import { answer, ComPortCode, modemChanges, modemLevels } from "./com_port.ts";
 import type { Outgoing } from "./outgoing.ts";
 
 /** Tells a client of the input lines and of line errors. While it does not read, news is merged, and not queued. */
@@ -52,7 +52,7 @@ export class Notifier {
     const [isModemDue, changes, errors] = [this.#isModemDue, this.#changes, this.#errors];
     this.#isModemDue = false;
     this.#changes = this.#errors = 0;
-    if (isModemDue) this.#outgoing.command(answer(Code.modemState, (this.#levels | changes) & this.modemMask));
-    if (errors !== 0) this.#outgoing.command(answer(Code.lineState, errors));
+    if (isModemDue) this.#outgoing.command(answer(ComPortCode.modemState, (this.#levels | changes) & this.modemMask));
+    if (errors !== 0) this.#outgoing.command(answer(ComPortCode.lineState, errors));
   }
 }

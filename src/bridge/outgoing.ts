@@ -1,38 +1,51 @@
-import { type Transport, writeAll } from "../transport/transport.ts";
+import { BatchWriter } from "../support/batch_writer.ts";
 import { Condition } from "../support/condition.ts";
-import { escaped } from "./telnet.ts";
+import { type Transport, writeAll } from "../transport/transport.ts";
 
-const MAX_WAITING = 16 << 10;
-/** With the last data of devices that have left, which cannot wait. */
+/** The bytes that may wait before the device's data is held back. */
+const MAX_DATA = 32 << 10;
+/** The bytes that may wait in all: with answers, and with the last data of devices that have left, which cannot wait. */
 const MAX_KEPT = 256 << 10;
 
 /** What goes to a client. Whoever adds to it waits for room, so that a client that does not read costs little. */
 export class Outgoing {
-  /** Whether a write has failed. All else is then dropped. */
-  isBroken = false;
-  readonly #client: Transport;
-  readonly #onRoom: () => void;
+  /** When the device last sent something, by `performance.now()`. */
+  dataAt = -Infinity;
+  readonly #writer: BatchWriter;
+  readonly #encode: (data: Uint8Array) => Uint8Array;
   readonly #changed = new Condition();
-  #waiting: number[] = [];
-  #isWriting = false;
   #isSuspended = false;
   #purges = 0;
 
-  /** `onRoom` is called each time that what waited has been written, or has failed to be. */
-  constructor(client: Transport, onRoom: () => void) {
-    this.#client = client;
-    this.#onRoom = onRoom;
+  /** `encode` frames the device's data. `onRoom` is called each time that a write has ended, well or badly. */
+  constructor(client: Transport, encode: (data: Uint8Array) => Uint8Array, onRoom: () => void) {
+    this.#encode = encode;
+    this.#writer = new BatchWriter((batch) => writeAll(client, batch), {
+      onProgress: () => {
+        this.#changed.wake();
+        onRoom();
+      },
+    });
   }
 
+  /** Whether a write has failed. All else is then dropped. */
+  get isBroken(): boolean {
+    return this.#writer.isStopped;
+  }
+
+  /** Whether there is room for the device's data, and for news of its lines. */
   get hasRoom(): boolean {
-    return this.#waiting.length < MAX_WAITING;
+    return this.#writer.backlog < MAX_DATA;
+  }
+
+  /** The device's data never takes all the room, so a client that does not read can still be heard and answered. */
+  get mayAnswer(): boolean {
+    return this.#writer.backlog < MAX_KEPT;
   }
 
   /** Sends `bytes` as they are. */
   command(bytes: readonly number[]): void {
-    if (this.isBroken) return;
-    for (const byte of bytes) this.#waiting.push(byte);
-    if (!this.#isWriting) void this.#write();
+    this.#writer.add(Uint8Array.from(bytes));
   }
 
   /** Waits for room, and while the client has suspended the flow, unless `signal` aborts. */
@@ -40,7 +53,8 @@ export class Outgoing {
     const purges = this.#purges;
     const mayGo = (): boolean => (this.hasRoom && !this.#isSuspended) || this.isBroken || this.#purges !== purges;
     await this.#changed.until(mayGo, { signal }).catch(() => {});
-    if (this.#purges === purges && this.#waiting.length < MAX_KEPT) this.command(escaped(data));
+    this.dataAt = performance.now();
+    if (this.#purges === purges && this.mayAnswer) this.#writer.add(this.#encode(data));
   }
 
   suspend(isSuspended: boolean): void {
@@ -56,26 +70,8 @@ export class Outgoing {
 
   /** Waits for up to `timeout` for all to be written, and takes no more. */
   async close(timeout: number): Promise<void> {
-    await this.#changed.until(() => !this.#isWriting, { timeout });
-    this.#break();
-  }
-
-  async #write(): Promise<void> {
-    this.#isWriting = true;
-    while (this.#waiting.length > 0) {
-      const bytes = new Uint8Array(this.#waiting);
-      this.#waiting = [];
-      this.#changed.wake();
-      await writeAll(this.#client, bytes).catch(() => this.#break());
-      this.#onRoom();
-    }
-    this.#isWriting = false;
-    this.#changed.wake();
-  }
-
-  #break(): void {
-    this.isBroken = true;
-    this.#waiting = [];
+    await this.#changed.until(() => this.#writer.backlog === 0, { timeout });
+    this.#writer.stop();
     this.#changed.wake();
   }
 }

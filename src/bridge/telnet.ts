@@ -99,3 +99,8 @@ export class TelnetOptions {
     return [IAC, states.get(option) ? yes : no, option];
   }
 }
+
+/** Whether `bytes` begin as a Telnet client's do: with two proposals of options. */
+export function startsWithNegotiation(bytes: Uint8Array): boolean {
+  return [0, 3].every((at) => bytes[at] === IAC && (bytes[at + 1] === Verb.will || bytes[at + 1] === Verb.do));
+}

@@ -36,6 +36,8 @@ export interface PortWithListener {
 export interface PortJob {
   /** Chooses the ports. It is called once, when the device is first attached. */
   ports(device: Device): readonly PortWithListener[] | Promise<readonly PortWithListener[]>;
+  /** Called once, when the ports are first open and before they are read. The device may leave because of it. */
+  prepare?(ports: readonly SerialPort[]): Promise<void>;
   /** Started once, when the ports are first open. It goes on while the device is away, and the job ends with it. */
   work(device: Device): Promise<void>;
   /** Closes the ports once `work` has succeeded. If the device is away by then, `loss` is the error that told of that. */
@@ -51,6 +53,7 @@ export async function runPortJob(source: DeviceSource, job: PortJob, callerSigna
   const signal = AbortSignal.any([callerSignal, endedWhileAway.signal]);
   let ports: readonly PortWithListener[] | undefined;
   let working: Promise<void> | undefined;
+  let isPrepared = false;
   let isOpen = false;
   let isDone = false;
   let loss: unknown;
@@ -61,8 +64,12 @@ export async function runPortJob(source: DeviceSource, job: PortJob, callerSigna
       const opened: SerialPort[] = [];
       for (const port of ports) opened.push(await open(port, device, signal));
       isOpen = true;
+      if (!isPrepared) {
+        isPrepared = true;
+        await job.prepare?.(opened);
+      }
       const reading = Promise.all(ports.map(({ listener }, i) => readInto(listener, opened[i], device)));
-      if (working) job.say(`${device.info.busId} is back.`);
+      if (loss) job.say(`${device.info.busId} is back.`);
       working ??= job.work(device).finally(() => {
         isDone = true;
         if (!isOpen) endedWhileAway.abort();

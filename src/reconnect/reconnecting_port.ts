@@ -1,6 +1,6 @@
 import type { Device } from "../device/device.ts";
 import { openSerial } from "../drivers/serial/open_serial.ts";
-import type { SerialOptions, SerialPort } from "../drivers/serial/serial_port.ts";
+import type { ResetWay, SerialOptions, SerialPort } from "../drivers/serial/serial_port.ts";
 import { Condition } from "../support/condition.ts";
 import { hasStatus } from "../support/errors.ts";
 import { abortable } from "../support/timers.ts";
@@ -8,7 +8,7 @@ import { isDueToLeaving } from "./leaving.ts";
 import type { PortSettings } from "./port_settings.ts";
 
 /** The options of `openSerial` that stay the same each time that the port is opened. */
-export type FixedPortOptions = Pick<SerialOptions, "port" | "driver">;
+export type FixedPortOptions = Pick<SerialOptions, "port" | "driver" | "latencyTimer">;
 
 interface OpenPort {
   readonly device: Device;
@@ -24,6 +24,8 @@ export class ReconnectingPort {
   readonly #changed = new Condition();
   #settings: PortSettings;
   #open: OpenPort | undefined;
+  /** Whether `change` was asked for hardware flow control on CDC-ACM. Linux accepts that too, and does nothing. */
+  #ignoresFlow = false;
 
   constructor(settings: PortSettings, fixed: FixedPortOptions = {}) {
     this.#settings = settings;
@@ -45,7 +47,8 @@ export class ReconnectingPort {
     options: Pick<SerialOptions, "signal" | "onSignals" | "onLineError">,
   ): Promise<SerialPort> {
     const settings = this.#settings = { ...this.#settings, break: false };
-    const port = await openSerial(device, { ...settings, ...this.#fixed, ...options });
+    const flowControl = this.#ignoresFlow ? "none" : settings.flowControl;
+    const port = await openSerial(device, { ...settings, flowControl, ...this.#fixed, ...options });
     this.#open = { device, port };
     // `change` may have been called while the port opened.
     const wanted = this.#settings;
@@ -78,6 +81,11 @@ export class ReconnectingPort {
     }
   }
 
+  /** Resets the board. If the device is away, this waits for it first. */
+  async resetBoard(way: ResetWay, signal: AbortSignal): Promise<void> {
+    await (await this.whenOpen(signal)).resetBoard(way, { signal });
+  }
+
   /** The part of `wanted` that differs from the settings, if any does. */
   differences(wanted: Partial<PortSettings>): Partial<PortSettings> | undefined {
     const entries = Object.entries(wanted).filter(([key, value]) =>
@@ -102,7 +110,9 @@ export class ReconnectingPort {
       }
       this.#settings = { ...this.#settings, ...part };
     };
-    const setFlowControl = (): Promise<void> => step({ flowControl }, (port) => port.setFlowControl(flowControl!));
+    if (flowControl && open) this.#ignoresFlow = flowControl === "hardware" && open.port.driver === "acm";
+    const setFlowControl = (): Promise<void> =>
+      step({ flowControl }, (port) => port.setFlowControl(this.#ignoresFlow ? "none" : flowControl!));
     // Hardware flow control holds RTS up, and RTS alone resets some boards. So it ends first, and starts last.
     if (flowControl && flowControl !== "hardware") await setFlowControl();
     if (Object.keys(coding).length > 0) {

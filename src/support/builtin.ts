@@ -4,6 +4,7 @@ if (!("withResolvers" in Promise)) throw new Error("@usbip/client needs Node 22 
 /** The modules of Node's that the library uses. Deno and Bun have them too. */
 interface Builtins {
   "node:crypto": typeof import("node:crypto");
+  "node:dns": typeof import("node:dns");
   "node:net": typeof import("node:net");
   "node:timers": typeof import("node:timers");
   "node:tls": typeof import("node:tls");

@@ -1,9 +1,13 @@
 // Deno listens at once. Node and Bun only start to, and tell the outcome later.
 import type { AddressInfo } from "node:net";
 import { messageOf, UsbipError } from "../support/errors.ts";
+import { pause } from "../support/timers.ts";
 import { SocketTransport } from "./socket_transport.ts";
 import { net, socketFailure, withNoDelay } from "./tcp.ts";
 import { closeQuietly, type Transport } from "./transport.ts";
+
+/** Milliseconds after a failed accept. The cause may last, and must not make a tight loop. */
+const ACCEPT_RETRY_DELAY = 10;
 
 export interface SocketAddress {
   readonly hostname: string;
@@ -29,13 +33,19 @@ export function listen(at: SocketAddress, accept: (client: Transport) => void): 
 
 function listenWithDeno(at: SocketAddress, accept: (client: Transport) => void): TcpListener {
   const listener = Deno.listen(at);
+  const closed = new AbortController();
   const accepting = (async () => {
-    for await (const client of listener) accept(withNoDelay(client));
+    while (!closed.signal.aborted) {
+      // A client may have reset its connection before it was accepted, or the process may be out of descriptors.
+      const client = await listener.accept().catch(() => pause(ACCEPT_RETRY_DELAY, closed.signal).catch(() => {}));
+      if (client) accept(withNoDelay(client));
+    }
   })();
   return {
     bound: listener.addr,
     ready: Promise.resolve(),
     close() {
+      closed.abort();
       closeQuietly(listener);
       return accepting;
     },

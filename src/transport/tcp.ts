@@ -11,7 +11,7 @@ const READ_SIZE = 112 << 10;
 let readBuffer: Uint8Array | undefined;
 
 export async function openTcp(hostname: string, port: number, signal: AbortSignal): Promise<Transport> {
-  if (typeof Deno !== "undefined") return withNoDelay(await Deno.connect({ hostname, port, signal }));
+  if (typeof Deno !== "undefined") return withNoDelay(await connectWithDeno(hostname, port, signal));
   const buffer = readBuffer ??= new Uint8Array(READ_SIZE);
   const callback = (size: number): boolean => {
     transport.receive(buffer.subarray(0, size), true);
@@ -23,6 +23,25 @@ export async function openTcp(hostname: string, port: number, signal: AbortSigna
   const transport = new SocketTransport(socket);
   await opened(socket, "connect", signal);
   return transport;
+}
+
+/** Before 2.9, Deno tries only the first address of a name. That is `::1` for `localhost` on many systems. */
+async function connectWithDeno(hostname: string, port: number, signal: AbortSignal): Promise<Deno.TcpConn> {
+  try {
+    return await Deno.connect({ hostname, port, signal });
+  } catch (error) {
+    const [major, minor] = Deno.version.deno.split(".").map(Number);
+    if (major > 2 || minor >= 9 || signal.aborted || socketFailure(error) === "not permitted") throw error;
+    const addresses = await builtin("node:dns")?.promises.lookup(hostname, { all: true }).catch(() => []) ?? [];
+    for (const { address } of addresses.length > 1 ? addresses : []) {
+      const host = `${address.includes(":") ? `[${address}]` : address}:${port}`;
+      // A permission for the name does not cover its addresses, and Deno must not prompt for one.
+      if (Deno.permissions.querySync({ name: "net", host }).state !== "granted") continue;
+      const connection = await Deno.connect({ hostname: address, port, signal }).catch(() => undefined);
+      if (connection) return connection;
+    }
+    throw error;
+  }
 }
 
 /** Throws `"invalid"` in a browser. */

@@ -1,10 +1,10 @@
 // The bridge against a client that speaks the protocol by hand. tests/system has pyserial.
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
+import { ClientSession } from "../../src/bridge/client_session.ts";
 import { exposureWarning, parseListenAddress } from "../../src/cli/commands/bridge/listen_address.ts";
 import { escaped, TelnetOptions, TelnetParser, Verb } from "../../src/bridge/telnet.ts";
 import { parseRequest, settingRequest } from "../../src/bridge/com_port.ts";
-import { Session } from "../../src/bridge/session.ts";
 import { abortable } from "../../src/support/timers.ts";
 import { serialDevice, serve } from "../../src/testing/mod.ts";
 import { comPort, loggingBoard, rawClient, runningBridge } from "../support/bridge.ts";
@@ -136,20 +136,20 @@ Deno.test("a port that takes nothing can be purged, and does not keep the next c
 Deno.test("a client is read from again as soon as there is room, though the write that made it never ends", async () => {
   let reads = 0;
   const client = {
-    read: (buffer) => (reads++, Promise.resolve(buffer.length)),
+    read: (buffer) => (reads++, buffer.fill(65, 0, 16), Promise.resolve(16)),
     write: (data) => Promise.resolve(data.length),
     close() {},
   };
   const settings = { baudRate: 9600, dataBits: 8, parity: "none", stopBits: 1 };
   const link = { settings, use: (_, signal) => abortable(new Promise(() => {}), signal) };
-  const session = new Session(client, link, undefined, () => {});
+  const session = new ClientSession(client, link, undefined, { raw: true, onWrongProtocol() {} });
   const ready = Promise.withResolvers<void>();
-  const running = session.run(ready.promise);
+  const running = session.run(() => ready.promise);
   assert(await isPending(running));
   const untilFull = reads;
   ready.resolve();
   assert(await isPending(running));
-  assert.equal(reads, untilFull + 1);
+  assert(reads > untilFull && reads < untilFull + 10, `${reads - untilFull} more reads`);
   session.giveUp();
   await running;
 });

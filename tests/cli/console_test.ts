@@ -29,7 +29,7 @@ Deno.test("keys go to the device, but for those behind Ctrl-T", () => {
       key.bytes ? text(Uint8Array.from(key.bytes)) : key.kind === "rate" ? Number(key.text) : `<${key.kind}>`
     );
   assert.deepEqual(parse("a\x03\r\x14"), ["a\x03\r\n"]);
-  assert.deepEqual(parse("d\x14R\x14\x02\x14\x14\x14\x1d\x14z\x1d"), [
+  assert.deepEqual(parse("d\x14R\x14\x02\x14\x14\x14\x1d\x14y\x1d"), [
     "<dtr>",
     "<rts>",
     "<break>",

@@ -87,6 +87,7 @@ export class ModelImport {
     if (this.#pending.size > maxPending) return this.#hangUp();
     if (command.length > maxTransferSize) return this.#finish(transfer, { status: TOO_LONG });
     if (transfer.address === 0) {
+      if (this.#behaviour.answersAtOnce) return;
       return this.#behaviour.cutsControlShort ? this.#feedFirmware(transfer) : this.#delay(transfer, CONTROL_TIME);
     }
     if (!(transfer.address & 0x80)) return;

@@ -6,6 +6,8 @@ export interface Behaviour {
   path?: string;
   /** It returns a control transfer's `start_frame` as it was sent, and not 0. */
   echoesStartFrame?: true;
+  /** It takes no time over a control request. Otherwise each takes a millisecond, so that a second one can meet it. */
+  answersAtOnce?: true;
   /** Its record has these ids and no class, whatever the device is. */
   fixedIds?: { vendorId: number; productId: number };
   /** It hangs up on a request for its list. */

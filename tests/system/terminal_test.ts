@@ -84,3 +84,17 @@ Deno.test("on a terminal, data is a hex dump, no permission is asked for, and NO
   assert((await output(`list ${server.address}`, "env -u NO_COLOR")).startsWith("\x1b[1mBUS ID"));
   assert.match(await output(`read ${server.address} 1-1 81 -n 512`), /^0+ +00 01 02/);
 });
+
+Deno.test("the console's keys reset the board, and switch the local echo and the hex view", async () => {
+  const { device, log, line } = loggingBoard(serialDevice, { onData() {} });
+  await using server = serve([device]);
+  await using terminal = onTerminal(`serial ${server.address} 1-1`);
+  const type = (keys: string, shown: RegExp) => terminal.keyboard.write(bytes(keys)).then(() => terminal.expect(shown));
+  await terminal.expect(/exits/);
+  await type("unseen\x14z\x14e", /Local echo on/);
+  assert.doesNotMatch(await type("seen\r", /seen\r\n/), /unseen/);
+  assert.deepEqual(log.slice(2, 5), ["unseen", "low", "DTR RTS"]);
+  await type("\x14x", /Hex view on/);
+  await line.send(bytes("A\n"));
+  await terminal.expect(/00000000 {2}41 0a +\|A\.\|/);
+});

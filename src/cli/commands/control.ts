@@ -1,6 +1,6 @@
 import { invalid } from "../../support/checks.ts";
 import { DEFAULT_TIMEOUT, MAX_CONTROL_SIZE } from "../../support/limits.ts";
-import { IN } from "../../usb/setup.ts";
+import { IN, type Setup } from "../../usb/setup.ts";
 import { type Command, JSON_OPTION } from "../command.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice, within } from "../target/connect.ts";
 import { dataOf } from "../values/data.ts";
@@ -17,12 +17,11 @@ Otherwise DATA is sent: hexadecimal bytes, or - for standard input.`,
   options: { ...JSON_OPTION, hex: { help: "Print a hex dump even in a pipe" }, ...DEVICE_OPTIONS },
   examples: ["localhost 1-1 80 06 0100 0000 18", "localhost 1-1 0x40 0x5b 0 0 de ad be ef"],
 
+  checkOperands: parseRequest,
+
   async run(call) {
     const { output } = call;
-    const setup = parseSetup(call.operands.slice(2, 6));
-    const rest = call.operands.slice(6);
-    const isIn = (setup.requestType & IN) !== 0;
-    if (isIn && rest.length !== 1) throw invalid("Bit 7 of TYPE is set, so this reads. Give one LENGTH after INDEX.");
+    const { setup, isIn, rest } = parseRequest(call.operands);
     const length = isIn ? parseSize("LENGTH", rest[0], 0, MAX_CONTROL_SIZE) : 0;
     const sent = await dataOf("DATA", isIn ? [] : rest, { max: MAX_CONTROL_SIZE, signal: call.signal });
     const timeout = timeoutOf(call) ?? DEFAULT_TIMEOUT;
@@ -46,3 +45,12 @@ Otherwise DATA is sent: hexadecimal bytes, or - for standard input.`,
     }, { keepAlive: 0 });
   },
 };
+
+/** `rest` is LENGTH, or the words of DATA. */
+function parseRequest(operands: readonly string[]): { setup: Setup; isIn: boolean; rest: string[] } {
+  const setup = parseSetup(operands.slice(2, 6));
+  const rest = operands.slice(6);
+  const isIn = (setup.requestType & IN) !== 0;
+  if (isIn && rest.length !== 1) throw invalid("Bit 7 of TYPE is set, so this reads. Give one LENGTH after INDEX.");
+  return { setup, isIn, rest };
+}

@@ -16,7 +16,7 @@ export const hid: Command = {
     `Prints a line for each input report, until --count, --timeout or Ctrl-C. --send goes first, so its answer shows.
 DATA is hexadecimal, or - for standard input. It holds no report id, and is padded with zeros to the report's length.`,
   options: {
-    send: { value: "DATA", help: "Send this output report" },
+    send: { value: "DATA", help: "Send this output report", looksLike: /^([\da-f]{2}[ :,]*)+$/i },
     id: { value: "N", help: "The id of the report to send or get, if there are several" },
     feature: { help: "Print a feature report, or with --send set it; then exit" },
     count: { value: "N", help: "Exit after this many input reports; 0 only sends" },

@@ -1,13 +1,4 @@
-import type { Command } from "../command.ts";
-
-/** What the general help says of a command, and the way to the rest. */
-export interface CommandEntry {
-  readonly name: string;
-  readonly summary: string;
-  /** Follows the command's name. */
-  readonly example: string;
-  load(): Promise<Command>;
-}
+import type { CommandEntry } from "../command.ts";
 
 /**
  * In the order of the help. Each is loaded when it is needed, so that none slows the start of another. Commands that
@@ -52,7 +43,7 @@ export const COMMANDS: readonly CommandEntry[] = [
   },
   {
     name: "bridge",
-    summary: "Serve a serial port by RFC 2217, for pyserial, esptool and other tools",
+    summary: "Serve a serial port over TCP, for esptool, avrdude, pyserial and other tools",
     example: "pi.local 10c4:ea60 --wait",
     load: async () => (await import("./bridge/bridge.ts")).bridge,
   },
@@ -91,5 +82,11 @@ export const COMMANDS: readonly CommandEntry[] = [
     summary: "List, attach, transfer and cancel, and tell what happened",
     example: "",
     load: async () => (await import("./demo.ts")).demo,
+  },
+  {
+    name: "completions",
+    summary: "Print a script that lets a shell complete these commands",
+    example: "bash",
+    load: async () => (await import("./completions/completions.ts")).completionsFor(COMMANDS),
   },
 ];

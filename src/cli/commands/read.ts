@@ -18,7 +18,7 @@ export const read: Command = {
   details: `Prints a hex dump on a terminal, and raw bytes in a pipe. Runs until --bytes, --timeout or Ctrl-C.
 A transfer arrives when it is full or ends in a short packet: lower --size to see whole packets sooner.`,
   options: {
-    bytes: { value: "SIZE", short: "n", help: "Stop after this many, such as 512 or 64K" },
+    bytes: { value: "SIZE", short: "n", help: "Stop after this many, such as 512 or 64K", looksLike: /^\d+[kmg]?$/i },
     hex: { help: "Print a hex dump even in a pipe" },
     json: { help: "Print a line of JSON for each transfer" },
     ...SIZE_OPTION,

@@ -13,7 +13,8 @@ import { activate, DEPTH_OPTION, depthOf, SIZE_OPTION, sizeOf } from "../target/
 import { inputIsTerminal, readInput } from "../io/input.ts";
 import { isDueToLeaving, LEAVING_TIME } from "../../reconnect/leaving.ts";
 import { Progress } from "../io/progress.ts";
-import { parseBytes, parseEndpoint } from "../values/values.ts";
+import { parseBytes } from "../values/parse_bytes.ts";
+import { parseEndpoint } from "../values/values.ts";
 
 export const write: Command = {
   operands: ["SERVER", "DEVICE", "ENDPOINT", "[DATA...]"],
@@ -28,11 +29,13 @@ bytes, so that how a pipe cuts it up makes no short packets. The device may leav
   },
   examples: ["localhost 1-2 0x02 de ad be ef", "pi.local 1209:0002 02 - < firmware.bin"],
 
+  checkOperands: (operands) => void parseEndpoint(operands[2], "out"),
+
   run(call) {
     const address = parseEndpoint(call.operands[2], "out");
     const given = call.operands.slice(3);
     if (given.length === 0 && inputIsTerminal()) throw invalid("Give DATA as hexadecimal bytes, or pipe it in.");
-    const typed = given.length === 0 || namesInput(given) ? undefined : parseBytes("DATA", given.join(" "));
+    const typed = given.length === 0 || namesInput(given) ? undefined : parseBytes("DATA", ...given);
     const [sizeFor, givenDepth, timeout] = [sizeOf(call), depthOf(call), timeoutOf(call)];
 
     return withDevice(call, async (device) => {

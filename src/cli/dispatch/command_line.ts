@@ -1,10 +1,12 @@
 import { invalid, quoted } from "../../support/checks.ts";
-import type { Command, Options } from "../command.ts";
-import { type CommandEntry, COMMANDS } from "../commands/mod.ts";
-import { commandHelp, generalHelp, usage, VERSION_LINE } from "./help.ts";
-import { Output } from "../io/output.ts";
+import type { Command, CommandEntry, Options } from "../command.ts";
+import { COMMANDS } from "../commands/mod.ts";
+import { runtime } from "../io/runtime.ts";
+import { commandHelp, generalHelp, VERSION_LINE } from "./help.ts";
+import { note, Output } from "../io/output.ts";
+import { completeOperands } from "./operands.ts";
 import { suggestion } from "./suggestion.ts";
-import { type GivenOption, tokenize } from "./tokenize.ts";
+import { tokenize } from "./tokenize.ts";
 
 const ALWAYS: Options = { help: { help: "", short: "h" }, version: { help: "", short: "V" } };
 
@@ -26,35 +28,55 @@ export async function parseCommandLine(typed: string[]): Promise<Task> {
   const args = typed.map(withPlainName).map(withDeadline);
   const known = await optionsFor(args);
   const { operands: [first, ...given], options } = tokenize(args, known);
-  // DEVICE as lsusb prints it, with no quotes.
-  const operands = given.filter((word, i) => i !== 1 || !/^id$/i.test(word) || !given[2]?.includes(":"));
   const values = new Map(options.map(({ name, value }) => [name, value]));
   const word = first?.toLowerCase();
   if (values.has("version") || word === "version") return printing([VERSION_LINE]);
-  const topic = word === "help" ? operands[0] : first;
+  const topic = word === "help" ? given[0] : first;
   if (word === "help" || values.has("help")) {
     const entry = topic && findCommand(topic);
     return printing(entry ? commandHelp(entry, await entry.load()) : generalHelp(COMMANDS));
   }
   if (!word) {
-    checkOptions(options, known);
+    checkOptions(args, known);
     throw invalid(`Name a command: ${COMMANDS.map(({ name }) => name).join(", ")}. See "usbip-client --help".`);
   }
   const { name, load } = findCommand(first);
   const command = await load();
-  checkOptions(options, { ...ALWAYS, ...command.options }, name);
-  checkOperands(operands, name, command);
+  const operands = await checked(args, name, command);
 
+  if (values.has("verbose")) note(`${VERSION_LINE}, on ${runtime.description}`);
   return (signal) =>
     command.run({
       operands,
       signal,
       output: new Output(signal),
       has: (name) => values.has(name),
+      getAll: (name) => options.filter((option) => option.name === name).map(({ value }) => value!),
       get<T>(name: string, parse = (_: string, text: string): T => text as T): T | undefined {
         return values.has(name) ? parse(`--${name}`, values.get(name)!) : undefined;
       },
     });
+}
+
+/** Gives the command's operands, SERVER included. A refusal names the command line that was probably meant. */
+async function checked(args: string[], name: string, command: Command): Promise<string[]> {
+  const known = { ...ALWAYS, ...command.options };
+  const operandsOf = (args: string[]): string[] => {
+    checkOptions(args, known, name);
+    return completeOperands(tokenize(args, known).operands.slice(1), name, command);
+  };
+  let operands: string[];
+  try {
+    operands = operandsOf(args);
+  } catch (error) {
+    const { withMeantCommandLine } = await import("./meant_command_line.ts");
+    throw withMeantCommandLine(error, { args, name, known, check: operandsOf });
+  }
+  if (command.checkOperands && args.includes("--wait")) {
+    const { refuseNumberAfterWait } = await import("./number_after_wait.ts");
+    refuseNumberAfterWait(args, (args) => command.checkOperands!(operandsOf(args)));
+  }
+  return operands;
 }
 
 /** Enough options to tell their values from the operands. Only an odd command line needs those of every command. */
@@ -70,12 +92,14 @@ async function optionsFor(args: string[]): Promise<Options> {
 
 /** In any letter case, and with the dash that a word processor makes of two. */
 function withPlainName(arg: string): string {
-  return arg.replace(/^(?:--|[\u2013\u2014])([\w-]+)/, (_, name) => `--${name.toLowerCase()}`);
+  return arg.replace(/^(?:--|[\u2013\u2014])([a-z][\w-]*)/i, (_, name) => `--${name.toLowerCase()}`);
 }
 
 /** `--wait` takes no value, so that an operand may follow it. But a time with its unit can be no operand. */
 function withDeadline(arg: string, i: number, args: string[]): string {
-  if (arg === "--wait" && /^[\d.]+(ms|s|sec|m|min|h)$/i.test(args[i + 1] ?? "")) return "--deadline";
+  if (arg === "--wait" && /^[\d.]+(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?)$/i.test(args[i + 1] ?? "")) {
+    return "--deadline";
+  }
   return arg.replace(/^--wait=/, "--deadline=");
 }
 
@@ -94,29 +118,20 @@ function findCommand(word: string): CommandEntry {
   );
 }
 
-function checkOptions(given: GivenOption[], known: Options, command?: string): void {
+function checkOptions(args: string[], known: Options, command?: string): void {
   const seen = new Set<string>();
-  for (const { name, rawName, value } of given) {
+  for (const { name, rawName, value } of tokenize(args, known).options) {
     if (!Object.hasOwn(known, name)) {
       const guess = suggestion(name, Object.keys(known));
       const fault = command ? `${command} has no option` : "There is no option";
       const help = `See "usbip-client ${command ? `${command} ` : ""}--help".`;
       throw invalid(`${fault} ${rawName}. ${guess ? `Did you mean --${guess}? ` : ""}${help}`);
     }
-    const placeholder = known[name].value;
+    const { value: placeholder, repeats } = known[name];
     if (!placeholder && value !== undefined) throw invalid(`${rawName} takes no value.`);
-    if (placeholder && (!value || value.startsWith("--"))) throw invalid(`${rawName} needs a value: ${placeholder}.`);
-    if (placeholder && seen.has(name)) throw invalid(`--${name} is given twice. Keep one.`);
+    const isNextOption = /^--([a-z]|$)/.test(value ?? "") && !args.includes(`${rawName}=${value}`);
+    if (placeholder && (!value || isNextOption)) throw invalid(`${rawName} needs a value: ${placeholder}.`);
+    if (placeholder && seen.has(name) && !repeats) throw invalid(`--${name} is given twice. Keep one.`);
     seen.add(name);
-  }
-}
-
-function checkOperands(given: string[], name: string, command: Command): void {
-  const { operands } = command;
-  const missing = operands[given.length];
-  if (missing && !missing.startsWith("[")) throw invalid(`${missing} is missing. Usage: ${usage(name, command)}`);
-  if (given.length > operands.length && !operands.at(-1)?.endsWith("...]")) {
-    const fault = `${quoted(given[operands.length])} is one argument too many.`;
-    throw invalid(`${fault} Put quotes around a value that has spaces. Usage: ${usage(name, command)}`);
   }
 }

@@ -1,6 +1,5 @@
 import manifest from "../../../deno.json" with { type: "json" };
-import type { Command } from "../command.ts";
-import type { CommandEntry } from "../commands/mod.ts";
+import type { Command, CommandEntry } from "../command.ts";
 import { EXIT_CODES_HELP } from "../io/exit.ts";
 import { aligned } from "../io/output.ts";
 
@@ -8,6 +7,7 @@ export const VERSION_LINE = `usbip-client ${manifest.version}`;
 
 const OPERANDS_HELP =
   `SERVER is host, host:port or [::1]:port, on port 3240 by default; or the ws:// or wss:// URL of a proxy.
+Leave it out to use the environment variable USBIP_SERVER.
 DEVICE is a bus id such as 1-1.4, or VID:PID such as 1209:0002.`;
 
 export function usage(name: string, { operands }: Command): string {
@@ -34,8 +34,8 @@ export function commandHelp({ name, summary }: CommandEntry, command: Command): 
     `${summary}.`,
     `Usage: ${usage(name, command)}`,
     command.details,
-    command.operands.some((operand) => operand.includes("DEVICE")) ? OPERANDS_HELP : undefined,
-    section("Options", aligned(options)),
+    command.operands.some((operand) => operand.includes("SERVER")) ? OPERANDS_HELP : undefined,
+    options.length > 0 ? section("Options", aligned(options)) : undefined,
     section("Examples", command.examples.map((rest) => example(name, rest))),
   );
 }

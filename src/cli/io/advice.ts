@@ -17,7 +17,9 @@ const WORDINGS: Record<string, (subject: Advice["subject"]) => string> = {
   "stop-pipelining": () => "The server may not bear pipelining: try it without --pipelining on",
   "framing-option": (name) => `cannot do --${String(name).replace("Bits", "-bits")}`,
   "read-whole-packets": () => "Raise --size, or the LENGTH of a control request",
-  "choose-device": () => "its bus id, or add --serial-number",
+  "choose-device": (busId) =>
+    `its bus id, such as ${busId}, or by --serial-number. "usbip-client list SERVER --long" shows which is which`,
+  "choose-bus-id": (busId) => `its bus id, such as ${busId}`,
 };
 
 /** The message of anything that was thrown, with its advice in the command line's words. */

@@ -44,11 +44,11 @@ export function isSameFile(one: string, other: string): boolean {
   }
 }
 
-/** Creates or empties the file at once, so that a bad path shows before any other work is done. */
-export function createFile(name: string, path: string): WritableStream<Uint8Array> {
+/** Opens the file at once, so that a bad path shows before any other work is done. With `"a"` it is not emptied. */
+export function createFile(name: string, path: string, mode: "w" | "a" = "w"): WritableStream<Uint8Array> {
   let fd: number;
   try {
-    fd = openSync(path, "w");
+    fd = openSync(path, mode);
   } catch (error) {
     throw fileError("write", name, path, error);
   }

@@ -1,5 +1,6 @@
 // All that the command line does differently under Deno than under Node and Bun.
 import { readFromChunks, type Transport } from "../../transport/transport.ts";
+import { keepingCtrlZ, writingOnlyUtf8 } from "./windows_console.ts";
 
 const FULL_PIPE_PAUSE = 10;
 
@@ -11,6 +12,8 @@ export type SignalName = "SIGHUP" | "SIGINT" | "SIGTERM";
 
 interface Runtime {
   readonly args: string[];
+  /** Its name and version, and the system's name. */
+  readonly description: string;
   readonly isWindows: boolean;
   /** Whether NO_COLOR is set. */
   readonly noColor: boolean;
@@ -27,6 +30,9 @@ interface Runtime {
   /** Whether reading `path` would be allowed, with no prompt. */
   mayRead(path: string): boolean;
   readFile(path: string): Uint8Array;
+  /** Whether reading an environment variable would be allowed, with no prompt. */
+  mayReadVariable(name: string): boolean;
+  variable(name: string): string | undefined;
   exit(code: number): never;
 }
 
@@ -35,21 +41,26 @@ interface Runtime {
  * `env` asks for a permission.
  */
 function deno(): Runtime {
+  const isWindows = Deno.build.os === "windows";
+  let isRaw = false;
   return {
     args: Deno.args,
-    isWindows: Deno.build.os === "windows",
+    description: `Deno ${Deno.version.deno} (${Deno.build.os})`,
+    isWindows,
     noColor: Deno.noColor,
-    input: Deno.stdin,
-    output: Deno.stdout,
+    input: isWindows ? keepingCtrlZ(Deno.stdin, () => isRaw) : Deno.stdin,
+    output: isWindows && Deno.stdout.isTerminal() ? writingOnlyUtf8(Deno.stdout) : Deno.stdout,
     writeError: (data) => Deno.stderr.writeSync(data),
     isTerminal: (stream) => [Deno.stdin, Deno.stdout, Deno.stderr][stream].isTerminal(),
-    setRaw: (isRaw) => Deno.stdin.setRaw(isRaw),
+    setRaw: (wanted) => Deno.stdin.setRaw(isRaw = wanted),
     onSignal(name, listener) {
       Deno.addSignalListener(name, listener);
       return () => Deno.removeSignalListener(name, listener);
     },
     mayRead: (path) => Deno.permissions.querySync({ name: "read", path }).state === "granted",
     readFile: Deno.readFileSync,
+    mayReadVariable: (variable) => Deno.permissions.querySync({ name: "env", variable }).state === "granted",
+    variable: (name) => Deno.env.get(name),
     exit: Deno.exit,
   };
 }
@@ -74,6 +85,9 @@ function node({ process } = globalThis): Runtime {
   let write: Transport["write"] | undefined;
   return {
     args: process.argv.slice(2),
+    description: `${
+      process.versions.bun ? `Bun ${process.versions.bun}` : `Node ${process.version}`
+    } (${process.platform})`,
     isWindows: process.platform === "win32",
     noColor: Boolean(process.env.NO_COLOR),
     input: { read: readFromChunks(async () => (await (chunks ??= reader()).next()).value) },
@@ -96,6 +110,8 @@ function node({ process } = globalThis): Runtime {
     },
     mayRead: () => true,
     readFile: (path) => fs.readFileSync(path),
+    mayReadVariable: () => true,
+    variable: (name) => process.env[name],
     exit: (code) => process.exit(code),
   };
 }

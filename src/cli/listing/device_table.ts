@@ -17,11 +17,15 @@ export function fullName({ vendorName, productName }: NamedDevice): string {
 
 /** With a heading, in the order of the bus ids. The last column is left out if no device has a name. */
 export function deviceTable(devices: NamedDevice[]): string[][] {
-  const rows = devices.toSorted((a, b) => a.busId.localeCompare(b.busId, "en", { numeric: true })).map((
+  const rows = byBusId(devices).map((
     device,
   ) => [device.busId, usbId(device), device.speed, classes(device), fullName(device)]);
   const width = devices.some(fullName) ? undefined : -1;
   return [["BUS ID", "VID:PID", "SPEED", "CLASS", "NAME"], ...rows].map((row) => row.slice(0, width));
+}
+
+export function byBusId<T extends ExportedDevice>(devices: T[]): T[] {
+  return devices.toSorted((a, b) => a.busId.localeCompare(b.busId, "en", { numeric: true }));
 }
 
 /** Linux lists no interfaces until some client has configured the device. */

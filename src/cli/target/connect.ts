@@ -1,4 +1,5 @@
 // From operands and options to a server or an attached device.
+import type { AttachOptions } from "../../attach/attach.ts";
 import { listDevices } from "../../attach/list_devices.ts";
 import { checkSelector, type Selector } from "../../attach/selector.ts";
 import type { Device } from "../../device/device.ts";
@@ -12,7 +13,7 @@ import { waitNotice } from "../io/notice.ts";
 import { note } from "../io/output.ts";
 import { idsMeantBy, parseDevice } from "../values/parse_device.ts";
 import { readText } from "../io/read_text.ts";
-import { parseDuration, parseNumber, tidied, withoutFileMarks } from "../values/values.ts";
+import { parseDuration, parseNumber, parseSwitch, tidied, withoutFileMarks } from "../values/values.ts";
 
 const WAIT_INTERVAL = 250;
 /** Commands run for long, and must notice a server that has died without a word. */
@@ -29,10 +30,17 @@ export const SERVER_OPTIONS: Options = {
   key: { value: "FILE", help: "Its private key, unless that file holds it too" },
 };
 
+/** For every command that attaches a device. */
+export const ATTACH_OPTIONS: Options = {
+  pipelining: { value: "on|off", help: "Whether to ask more of the server than Linux's client does (by its kind)" },
+  verbose: { help: "Tell which server was recognised, and of each retry and recovery. Put this in a bug report" },
+};
+
 export const DEVICE_OPTIONS: Options = {
   "serial-number": { value: "TEXT", help: "Choose among devices with the same VID:PID" },
   configuration: { value: "N", help: "Select this configuration, not the first" },
   capture: { value: "FILE", help: "Record the traffic as pcap, for Wireshark" },
+  ...ATTACH_OPTIONS,
   ...SERVER_OPTIONS,
 };
 
@@ -52,6 +60,12 @@ export function serverOf(call: Call, text = call.operands[0]): ServerAddress {
 
 export function timeoutOf(call: Call): number | undefined {
   return call.get("timeout", parseDuration);
+}
+
+/** The options of `attach` that {@linkcode ATTACH_OPTIONS} stand for. */
+export function attachOptionsOf(call: Call): Pick<AttachOptions, "pipelining" | "log"> {
+  const log = (message: string): void => note(`[${(performance.now() / 1000).toFixed(3)}] ${message}`);
+  return { pipelining: call.get("pipelining", parseSwitch), log: call.has("verbose") ? log : undefined };
 }
 
 export function waits(call: Call): boolean {
@@ -103,6 +117,7 @@ export async function withDevice(
         signal,
         timeout: timeoutOf(call),
         wait: waits(call),
+        ...attachOptionsOf(call),
         keepAlive: defaults.keepAlive ?? KEEP_ALIVE,
         configuration: call.get("configuration", (name, text) => parseNumber(name, text, 1, 0xff)) ??
           defaults.configuration,

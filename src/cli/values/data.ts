@@ -2,7 +2,8 @@
 import { invalid } from "../../support/checks.ts";
 import { counted } from "../io/format.ts";
 import { readInput } from "../io/input.ts";
-import { parseBytes, tidied } from "./values.ts";
+import { parseBytes } from "./parse_bytes.ts";
+import { tidied } from "./values.ts";
 
 /** Whether the operands are a lone `-`. */
 export function namesInput(operands: readonly string[]): boolean {
@@ -15,7 +16,7 @@ export async function dataOf(
   operands: readonly string[],
   { max, signal }: { max: number; signal: AbortSignal },
 ): Promise<Uint8Array> {
-  const data = namesInput(operands) ? await readInput(max + 1, signal) : parseBytes(name, operands.join(" "));
+  const data = namesInput(operands) ? await readInput(max + 1, signal) : parseBytes(name, ...operands);
   if (data.length > max) throw invalid(`${name} is too long: ${counted(max, "byte")} is the most that can be sent.`);
   return data;
 }

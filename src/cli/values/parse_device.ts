@@ -39,6 +39,17 @@ export function parseDevice(typed: string): Selector {
   throw invalid(`DEVICE is a bus id such as 1-1.4, or VID:PID in hexadecimal such as 1209:0002, not ${quoted(typed)}.`);
 }
 
+/** Whether a word is a bus id of the usual form, such as `1-1.4`. */
+export function isBusId(typed: string): boolean {
+  return DECORATED_BUS_ID.test(tidied(typed));
+}
+
+/** Whether a word names a device in a form that is known. A server may also use bus ids of its own making. */
+export function looksLikeDevice(typed: string): boolean {
+  const text = tidied(typed);
+  return isBusId(text) || /^usbip-vudc\./i.test(text) || ID_FORMS.some((form) => form.test(text));
+}
+
 /** The `VID:PID` that may have been meant by what was taken for a bus id, such as `1209-0003`. */
 export function idsMeantBy(busId: string): string | undefined {
   const [, vendor, product] = /^(?:0x)?([\da-f]{3,4})[\W_]{0,2}(?:0x)?([\da-f]{4})$/i.exec(busId) ??

@@ -2,7 +2,6 @@
 import { invalid, quoted } from "../../support/checks.ts";
 import { endpointName, hex } from "../../support/text.ts";
 import { IN, type Setup } from "../../usb/setup.ts";
-import { dumpOffset } from "./dump_offset.ts";
 
 const SETUP_WIDTHS = [2, 2, 4, 4];
 const MULTIPLES = ["", "k", "m", "g"];
@@ -68,30 +67,6 @@ export function parseSetup(texts: string[]): Setup {
   // No such recipient exists, so this was probably decimal: 64 for 0x40, or 33 for 0x21.
   if ((requestType & 0x1f) > 3 && /^\d+$/.test(plain(texts[0]))) throw eitherBase("TYPE", plain(texts[0]));
   return { requestType, request, value, index };
-}
-
-/** Hexadecimal bytes, run together or parted by spaces, colons, commas or dashes. Only `""` is no bytes. */
-export function parseBytes(name: string, text: string): Uint8Array {
-  const refusal = (what: string, advice = ""): Error =>
-    invalid(`${name} is hexadecimal bytes, such as "de ad 01", and ${quoted(what)} is not.${advice}`);
-  const list = plain(text).replace(/^[[{](.*)[\]}]$/s, "$1");
-  const offset = dumpOffset(list);
-  if (offset) {
-    const advice = 'Leave out a dump\'s offsets and text. If it is data, write every byte apart, as in "00 10 de ad".';
-    throw invalid(`${offset} in ${name} looks like the offset of a dump, and would be sent too. ${advice}`);
-  }
-  // A dash that parts no two bytes is a minus sign, or stands for standard input.
-  const stray = /(?<=^|[\s,])-\w+|^-|-$/.exec(list)?.[0];
-  if (stray) throw refusal(stray, stray === "-" ? ' For standard input, give "-" alone.' : "");
-  const groups = list.split(/[\s,:-]+|(?=\\x)/).filter(Boolean);
-  if (groups.length === 0 && text !== "") throw refusal(text, ' For no bytes, give "".');
-  const digits = groups.map((group) => {
-    const digits = /^(?:0x|\\x)?([\da-f]+)$/.exec(group)?.[1];
-    if (!digits) throw refusal(group, /\w\.[a-z]+$|\w\/\w/.test(group) ? " For a file, give - < FILE." : "");
-    if (digits.length === 1 || digits.length % 2 === 0) return digits.padStart(2, "0");
-    throw invalid(`${quoted(group)} in ${name} has an odd number of digits. Write two for each byte.`);
-  });
-  return Uint8Array.from(digits.join("").match(/../g) ?? [], (pair) => parseInt(pair, 16));
 }
 
 /** Bytes: `512`, `0x200`, `64K`, `1.5M`. */
@@ -165,4 +140,11 @@ function onlyDecimal(name: string, digits: string, fields: string[]): Error {
   );
   const advice = `Write 0x${Number(digits).toString(16)}. If all four are decimal, they are ${all.join(" ")}.`;
   return invalid(`${name} is hexadecimal, and ${digits} is too large for that. ${advice}`);
+}
+
+const SWITCH_WORDS = { 1: "on", true: "on", yes: "on", 0: "off", false: "off", no: "off" } as const;
+
+/** `on` or `off`. */
+export function parseSwitch(name: string, text: string): boolean {
+  return parseChoice(name, text, ["on", "off"], SWITCH_WORDS) === "on";
 }

@@ -13,7 +13,7 @@ import type { LineErrorKind } from "./line_error.ts";
 import type { Lines, SerialInputSignals } from "./signals.ts";
 
 /** A control request. One that is IN has a `length`. */
-export interface Request extends Setup {
+export interface ControlCommand extends Setup {
   readonly data?: Uint8Array;
   readonly length?: number;
   /** Whether the port can do without it. If the device refuses it, it then gives no bytes. */
@@ -21,7 +21,7 @@ export interface Request extends Setup {
 }
 
 /** Makes a request, and gives what it read: at least one byte, unless the request is optional. */
-export type Ask = (request: Request) => Promise<Uint8Array>;
+export type Ask = (request: ControlCommand) => Promise<Uint8Array>;
 
 /** The interfaces and endpoints of one port. */
 export interface PortLayout {
@@ -82,16 +82,16 @@ export interface Chip {
   /** The input lines until it reports them. All are low by default. */
   readonly initialSignals?: SerialInputSignals;
 
-  open?(): Request[];
-  close?(): Request[];
-  setLineCoding(coding: Required<LineCoding>, isBreak: boolean): Request[];
+  open?(): ControlCommand[];
+  close?(): ControlCommand[];
+  setLineCoding(coding: Required<LineCoding>, isBreak: boolean): ControlCommand[];
   /** The rate that it makes when it is asked for `baudRate`. Left out if that is not known to differ. */
   actualRate?(baudRate: number): number;
-  setLines(lines: Lines, flow: FlowControl): Request[];
-  setBreak(on: boolean, coding: Required<LineCoding>): Request[];
+  setLines(lines: Lines, flow: FlowControl): ControlCommand[];
+  setBreak(on: boolean, coding: Required<LineCoding>): ControlCommand[];
   /** It is given `"software"` only if it `obeysXoff`. */
-  setFlowControl?(flow: FlowControl, lines: Lines): Request[];
-  purge?(direction: "input" | "output"): Request[];
+  setFlowControl?(flow: FlowControl, lines: Lines): ControlCommand[];
+  purge?(direction: "input" | "output"): ControlCommand[];
 
   /** Decodes a packet of the data endpoint. Without it, packets are plain data. */
   onPacket?(packet: Uint8Array, listener: LineListener): void;

@@ -4,7 +4,7 @@ import { checkOptions } from "../../support/checks.ts";
 import { hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
 import { hex } from "../../support/text.ts";
-import type { Ask, Request } from "./chip.ts";
+import type { Ask, ControlCommand } from "./chip.ts";
 import type { WaitOptions } from "./serial_port.ts";
 
 const TIMINGS_KEPT = 8;
@@ -46,7 +46,7 @@ export class ControlPipe {
   }
 
   /** Submits them all at once, since endpoint 0 keeps their order. Settles when all have finished. */
-  async send(requests: Request[], options?: WaitOptions): Promise<void> {
+  async send(requests: ControlCommand[], options?: WaitOptions): Promise<void> {
     for (const result of await Promise.allSettled(requests.map(this.asker(options)))) {
       if (result.status === "rejected") throw result.reason;
     }

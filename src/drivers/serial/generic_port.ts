@@ -4,7 +4,7 @@ import { checkDuration, checkOneOf, checkOptions, checkSignal, invalid, quoted }
 import { hasStatus } from "../../support/errors.ts";
 import { TaskQueue } from "../../support/task_queue.ts";
 import { abortable, pause, withDeadline } from "../../support/timers.ts";
-import type { Chip, PortLayout, Request } from "./chip.ts";
+import type { Chip, ControlCommand, PortLayout } from "./chip.ts";
 import type { ControlPipe } from "./control_pipe.ts";
 import type { SerialDriver } from "./find_ports.ts";
 import { bytesPerMillisecond, checkLineCoding, type LineCoding } from "./line_coding.ts";
@@ -65,6 +65,7 @@ export class GenericPort implements SerialPort {
   #sentBy: number | undefined;
   /** The `#sentBy` of the latest data that a drain has seen leave. */
   #drained: number | undefined;
+  #taken = { bytes: 0, at: 0 };
   /** Whether the chip has been changed, and so has to be closed. */
   #isStarted = false;
   #closing: Promise<void> | undefined;
@@ -118,6 +119,10 @@ export class GenericPort implements SerialPort {
     return Math.round(this.#chip.actualRate?.(baudRate) ?? baudRate);
   }
 
+  get progress(): SerialPort["progress"] {
+    return { bytes: this.#taken.bytes, at: Math.max(this.#taken.at, this.#sentBy ?? 0) };
+  }
+
   get readable(): ReadableStream<Uint8Array> {
     return this.#receiver.stream;
   }
@@ -136,7 +141,7 @@ export class GenericPort implements SerialPort {
       ...chip.setLineCoding(this.#coding, false),
       ...chip.setFlowControl?.("none", LOW) ?? [],
     ];
-    const send = (requests: Request[]): Promise<void> =>
+    const send = (requests: ControlCommand[]): Promise<void> =>
       this.#control.send(requests, limits).catch((error) => {
         if (!chip.mayRefuseSettings || !hasStatus(error, "stall", "error", "timeout")) throw error;
       });
@@ -334,7 +339,7 @@ export class GenericPort implements SerialPort {
   }
 
   /** Flow control could keep RTS up, so it ends before DTR falls. */
-  #farewell(): Request[] {
+  #farewell(): ControlCommand[] {
     const chip = this.#chip;
     return [
       ...this.#isBreak ? chip.setBreak(false, this.#coding) : [],
@@ -372,8 +377,9 @@ export class GenericPort implements SerialPort {
   }
 
   #noteSent(length: number): void {
-    if (!this.#chip.fifoSize) return;
     const now = performance.now();
+    this.#taken = { bytes: this.#taken.bytes + length, at: now };
+    if (!this.#chip.fifoSize) return;
     const start = Math.max(this.#sentBy ?? now, now);
     this.#sentBy = Math.min(start + length / bytesPerMillisecond(this.#coding), now + this.#fifoTime);
   }

@@ -70,6 +70,11 @@ export interface SerialPort extends AsyncDisposable {
   readonly actualBaudRate: number;
   /** As last set. */
   readonly flowControl: FlowControl;
+  /**
+   * How many written bytes the device has taken, and until when it is known to have been sending, by `performance.now()`.
+   * @internal
+   */
+  readonly progress: { readonly bytes: number; readonly at: number };
   /** Bytes from the device. It ends when the port closes. After a cancel or an error, this gives a fresh stream. */
   readonly readable: ReadableStream<Uint8Array>;
   /** Bytes to the device. After it has been closed or aborted, or has failed, this gives a fresh stream. */

@@ -11,13 +11,23 @@ import type { WebApi } from "./web_api.ts";
 
 const DEFAULT_POLL_INTERVAL = 1000;
 const RELIST_DELAY = 100;
-/** One lost list must not cost a driver its device objects. */
+/** Devices count as disconnected only after this many lists in a row have failed. One failure may be a hiccup. */
 const FAILED_POLLS_TO_DISCONNECT = 3;
 
 /** The options that WebUSB, Web Serial and WebHID share. Those of `attach` apply to every device. */
-export interface DiscoveryOptions
-  extends
-    Pick<AttachOptions, "timeout" | "busyTimeout" | "cancelTimeout" | "quietTime" | "keepAlive" | "maxTransferSize"> {
+export interface DiscoveryOptions extends
+  Pick<
+    AttachOptions,
+    | "timeout"
+    | "busyTimeout"
+    | "cancelTimeout"
+    | "quietTime"
+    | "keepReads"
+    | "pipelining"
+    | "log"
+    | "keepAlive"
+    | "maxTransferSize"
+  > {
   /** Milliseconds between lists while there is a listener: 1 s by default. */
   pollInterval?: number;
 }
@@ -115,15 +125,15 @@ export class DeviceManager<Entry extends AsyncDisposable, E extends Event> exten
       if (!(error instanceof UsbipError) || error.code === "invalid") throw error;
       return this.#known.missList(++this.#failedPolls >= FAILED_POLLS_TO_DISCONNECT);
     }
-    // A connect event costs a look, so only a listener for it gets one.
+    // Describing a new device means attaching it, which makes Linux reset it. So that is done only for a listener.
     if (!this.hasListener("connect")) return this.#known.dropArrivals();
     for (const entry of await this.#known.takeArrivals()) this.#api.announce(this, "connect", entry);
   }
 }
 
 /** The one entry that a request gave. */
-export function chosen<Entry>({ entries, refusal }: Finding<Entry>, noun: string): Entry {
+export function chosen<Entry>({ entries, refusal }: Finding<Entry>, noun: string, otherCause = ""): Entry {
   if (entries.length > 0) return entries[0];
-  const reason = refusal?.message ?? "Check that it is exported, and that no other client has it.";
+  const reason = refusal?.message ?? `Check that it is exported, and that no other client has it.${otherCause}`;
   throw domError("NotFoundError", `No ${noun} matches the filters. ${reason}`, refusal);
 }

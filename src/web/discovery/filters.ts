@@ -29,7 +29,7 @@ export class Filters<Entry> {
     return [...this.#wanted, ...this.#excluded].some(({ serialNumber }) => serialNumber !== undefined);
   }
 
-  /** By its ids alone, which some servers send byte-swapped: the classes in a list cover only the active settings. */
+  /** Judges by the ids alone, in either byte order if the server may swap them. A list's classes are incomplete. */
   mayMatch(record: ExportedDevice): boolean {
     const possibleIds = serverTraits(record).maySwapIds ? [record, swapped(record)] : [record];
     const excludes = (filter: Filter<Entry>): boolean =>

@@ -15,28 +15,28 @@ export interface KnownDeviceLinks<Entry> {
   onWatchChange(): void;
 }
 
-/** The outcome of a look. */
-export interface Sighting<Entry> {
+/** What inspecting a device has shown. */
+export interface Description<Entry> {
   readonly profile: Profile;
   readonly entries: Entry[];
 }
 
-/** One stay of one unit at a bus id. A replug starts a new one. */
+/** One physical device, from when it appears at a bus id until it leaves. If it is plugged in again, it gets a new object. */
 export class KnownDevice<Entry> implements DeviceAccess {
-  /** The latest from a list. */
+  /** Its record in the server's latest list. */
   record: ExportedDevice;
   connected = true;
   readonly forgotten = new Set<unknown>();
-  /** Present once the device has been looked at. */
-  seen: Sighting<Entry> | undefined;
-  /** When an import last showed which unit this is. */
+  /** Present once the device has been inspected. */
+  seen: Description<Entry> | undefined;
+  /** When an attach last confirmed that this is still the same physical device. */
   identifiedAt = -Infinity;
-  /** Resolves when the latest look has let go of the device. */
-  lookEnded: Promise<void> | undefined;
+  /** Resolves when the latest inspection has detached the device. */
+  inspectionEnded: Promise<void> | undefined;
   readonly #links: KnownDeviceLinks<Entry>;
   readonly #import = new SharedImport();
   readonly #watchers = new Set<unknown>();
-  /** What each later import must fit. */
+  /** Its descriptors and strings. A device that is attached later at this bus id is the same one only if they match. */
   #profile: Profile | undefined;
 
   constructor(record: ExportedDevice, links: KnownDeviceLinks<Entry>) {
@@ -53,7 +53,8 @@ export class KnownDevice<Entry> implements DeviceAccess {
   }
 
   hold(configuration: number | undefined): Promise<Hold> {
-    // Attaching selects the first configuration in no extra round trip. Another might be missing from another unit.
+    // Attaching selects the first configuration at no cost. Any other is selected later, once the device is known to be
+    // the same one and so to have it.
     const isFirst = configuration !== undefined && configuration === this.#profile?.configurations[0]?.value;
     return this.#import.hold(() => this.#attach({ configuration: isFirst ? undefined : false }), configuration);
   }
@@ -65,10 +66,11 @@ export class KnownDevice<Entry> implements DeviceAccess {
   }
 
   /**
-   * Imports the device, to describe it or to see that it is still the same unit. The import lasts until the caller's
-   * continuations have run, so an `open` that follows at once takes it over, with no reset in between.
+   * Attaches the device to read its names, or to confirm that it is still the same one. It is detached only after the
+   * caller's code has run on. So if that code calls `open` straight away, the connection is reused, and Linux does not
+   * reset the device in between.
    */
-  async look(busyTimeout: number | undefined): Promise<void> {
+  async inspect(busyTimeout: number | undefined): Promise<void> {
     const { api, options } = this.#links;
     const { device, release } = await this.#import.hold(() => this.#attach({ configuration: false, busyTimeout }));
     try {
@@ -77,11 +79,11 @@ export class KnownDevice<Entry> implements DeviceAccess {
         this.seen = { profile, entries: await api.describe(profile, this) };
       }
     } finally {
-      this.lookEnded = new Promise<void>(afterMicrotasks).then(release);
+      this.inspectionEnded = new Promise<void>(afterMicrotasks).then(release);
     }
   }
 
-  /** For a device that is not listed. The refusal tells one that is busy from one that is gone, and resets neither. */
+  /** Tries to attach a device that the list no longer has. The server's refusal tells whether it is busy or gone. */
   async checkPresence(): Promise<void> {
     await this.#import.hold(() => this.#attach({ configuration: false, busyTimeout: 0 }))
       .then((hold) => hold.release(), () => {});

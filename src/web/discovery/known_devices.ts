@@ -2,11 +2,11 @@ import { type ExportedDevice, listDevices, UsbipError } from "../../../mod.ts";
 import { isSameDevice } from "../../attach/same_device.ts";
 import { usbId } from "../../support/text.ts";
 import type { Filters } from "./filters.ts";
-import { KnownDevice, type KnownDeviceLinks, type Sighting } from "./known_device.ts";
+import { type Description, KnownDevice, type KnownDeviceLinks } from "./known_device.ts";
 import { profileFromRecord } from "./profile.ts";
 
-/** A time since which any look is recent enough. */
-const EVER = 0;
+/** As the `since` of an inspection: any earlier one will do. */
+const ANY_TIME = 0;
 
 /** What {@linkcode KnownDevices} works with. */
 export interface KnownDevicesLinks<Entry> extends Omit<KnownDeviceLinks<Entry>, "onGone"> {
@@ -17,7 +17,7 @@ export interface KnownDevicesLinks<Entry> extends Omit<KnownDeviceLinks<Entry>, 
 export interface Search<Entry> {
   readonly filters: Filters<Entry>;
   readonly startedAt: number;
-  /** The devices that could not be looked at, and why. */
+  /** The devices that could not be inspected, and why. */
   readonly refusals: Map<KnownDevice<Entry>, UsbipError>;
 }
 
@@ -27,7 +27,7 @@ export class KnownDevices<Entry extends AsyncDisposable> {
   readonly #byBusId = new Map<string, KnownDevice<Entry>>();
   /** Those that came after the first list, and have had no connect event. */
   readonly #arrivals = new Set<KnownDevice<Entry>>();
-  /** Those that we met in another's place. A first look waits for one, since it is our own import that left it busy. */
+  /** Devices that were found where another was expected. Finding that out made Linux reset them, so they are busy at first. */
   readonly #successors = new WeakSet<KnownDevice<Entry>>();
   #listedBefore = false;
 
@@ -42,7 +42,7 @@ export class KnownDevices<Entry extends AsyncDisposable> {
 
   async refresh(): Promise<void> {
     const { server, options, api } = this.#links;
-    await this.#looksEnded();
+    await this.#inspectionsEnded();
     const records = (await listDevices(server, options)).filter((record) => api.scope.mayMatch(record));
     const unlisted = new Set(this.#devices);
     for (const record of records) {
@@ -65,18 +65,20 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     for (const known of this.#devices) if (!known.held) known.disconnect();
   }
 
-  /** Leaves out a device that cannot be looked at, such as one that another client has. */
+  /** Leaves out a device that cannot be inspected, such as one that another client has. */
   async all(): Promise<Entry[]> {
-    const devices = await Promise.all(this.#devices.map((known) => this.#look(known, EVER).catch(ignoreRefusal)));
+    const devices = await Promise.all(
+      this.#devices.map((known) => this.#inspect(known, ANY_TIME).catch(ignoreRefusal)),
+    );
     return devices.flatMap((known) => known ? this.#remembered(known) : []);
   }
 
   /**
-   * What a request gives, or nothing. Looks at the likeliest device first, and no further than the first match. Only a
-   * fresh look can tell a serial number, since two units may have changed places.
+   * Gives the entries for a request, or none. It inspects the likeliest device first, and stops at the first match. If the
+   * request names a serial number, devices are inspected afresh, since two of a kind may have changed places.
    */
   async find({ filters, startedAt, refusals }: Search<Entry>): Promise<Entry[]> {
-    const since = filters.namesSerialNumber || this.#links.api.scope.namesSerialNumber ? startedAt : EVER;
+    const since = filters.namesSerialNumber || this.#links.api.scope.namesSerialNumber ? startedAt : ANY_TIME;
     const matchesOf = (known: KnownDevice<Entry>): Entry[] =>
       this.#inScope(known.seen).filter((entry) => filters.matches(entry, known.seen!.profile));
     const rank = (known: KnownDevice<Entry>): number => {
@@ -86,7 +88,9 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     const candidates = this.#devices.filter(({ record }) => filters.mayMatch(record));
     for (const candidate of candidates.sort((a, b) => rank(a) - rank(b))) {
       if ((refusals.get(candidate)?.code ?? "busy") !== "busy") continue;
-      const known = await this.#look(candidate, since).catch((error) => void refusals.set(candidate, asRefusal(error)));
+      const known = await this.#inspect(candidate, since).catch((error) =>
+        void refusals.set(candidate, asRefusal(error))
+      );
       if (!known?.connected || matchesOf(known).length === 0) continue;
       const matches = matchesOf(known);
       const given = this.#links.api.givesWholeDevice ? [...matches, ...this.#inScope(known.seen)] : [matches[0]];
@@ -96,11 +100,11 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     return [];
   }
 
-  /** One that is busy stays for the next call. */
+  /** Gives the entries of the devices that have newly appeared. A device that is busy is left for the next call. */
   async takeArrivals(): Promise<Entry[]> {
     const entries = [];
     for (const arrival of this.#arrivals) {
-      const outcome = await this.#look(arrival, EVER).catch(asRefusal);
+      const outcome = await this.#inspect(arrival, ANY_TIME).catch(asRefusal);
       if (outcome instanceof UsbipError && outcome.code === "busy") continue;
       this.#arrivals.delete(arrival);
       if (outcome === arrival) entries.push(...this.#remembered(arrival));
@@ -115,35 +119,38 @@ export class KnownDevices<Entry extends AsyncDisposable> {
 
   async closeAll(): Promise<void> {
     const entries = this.#devices.flatMap(({ seen }) => seen?.entries ?? []);
-    await Promise.allSettled([this.#looksEnded(), ...entries.map((entry) => entry[Symbol.asyncDispose]())]);
+    await Promise.allSettled([this.#inspectionsEnded(), ...entries.map((entry) => entry[Symbol.asyncDispose]())]);
   }
 
   get #devices(): KnownDevice<Entry>[] {
     return [...this.#byBusId.values()];
   }
 
-  #looksEnded(): Promise<unknown> {
-    return Promise.all(this.#devices.map(({ lookEnded }) => lookEnded));
+  #inspectionsEnded(): Promise<unknown> {
+    return Promise.all(this.#devices.map(({ inspectionEnded }) => inspectionEnded));
   }
 
-  /** Looks at a device unless that has been done `since`, as Linux resets it afterwards. Gives the one that is there. */
-  async #look(known: KnownDevice<Entry>, since: number): Promise<KnownDevice<Entry>> {
+  /**
+   * Inspects a device, unless that was done after the time `since`: Linux resets it after each inspection. If another
+   * device has taken its bus id, that one is inspected and returned.
+   */
+  async #inspect(known: KnownDevice<Entry>, since: number): Promise<KnownDevice<Entry>> {
     if (known.seen && known.identifiedAt >= since) return known;
     try {
-      await known.look(this.#successors.delete(known) ? this.#links.options.busyTimeout : 0);
+      await known.inspect(this.#successors.delete(known) ? this.#links.options.busyTimeout : 0);
     } catch (error) {
       asRefusal(error);
       // Another client may have it. What was seen before still stands, and `open` checks it.
       if (known.seen && known.connected) return known;
       const successor = this.#byBusId.get(known.record.busId);
       if (!successor || successor === known) throw error;
-      return await this.#look(successor, since);
+      return await this.#inspect(successor, since);
     }
     return known;
   }
 
-  #inScope(sighting: Sighting<Entry> | undefined): Entry[] {
-    return sighting?.entries.filter((entry) => this.#links.api.scope.matches(entry, sighting.profile)) ?? [];
+  #inScope(description: Description<Entry> | undefined): Entry[] {
+    return description?.entries.filter((entry) => this.#links.api.scope.matches(entry, description.profile)) ?? [];
   }
 
   #remembered({ connected, seen, forgotten }: KnownDevice<Entry>): Entry[] {
@@ -162,10 +169,11 @@ export class KnownDevices<Entry extends AsyncDisposable> {
     const { api, onDisconnect, onWatchChange } = this.#links;
     const { record, forgotten } = known;
     this.#byBusId.delete(record.busId);
-    // Linux may list a device for a moment after its connection has ended. What never connected does not disconnect.
+    // Linux may list a device for a moment after its connection has ended. A device that had no connect event gets no
+    // disconnect event.
     const isUnheardOf = this.#arrivals.delete(known) && !known.seen;
     if (replaced) {
-      // The unit that was here may now be where another of its kind was.
+      // Two devices with the same ids may have changed places, so none of them counts as identified any longer.
       const alike = this.#devices.filter((other) => usbId(other.record) === usbId(record));
       for (const other of alike) other.identifiedAt = -Infinity;
       this.#successors.add(this.#add(record));

@@ -3,7 +3,7 @@ import { domError, networkError } from "../platform/dom_error.ts";
 import type { DeviceAccess, Hold } from "./web_api.ts";
 
 /** What an entry has while it is open. */
-export interface Session {
+export interface OpenResource {
   close(): Promise<void>;
 }
 
@@ -12,8 +12,8 @@ interface Opened<S> {
   readonly hold: Hold;
 }
 
-/** The way of a port or a HID interface from closed to open and back, with its hold on the device. */
-export class OpenState<S extends Session> {
+/** Tracks whether a serial port or a HID interface is closed, opening, open or closing. While open it holds the device. */
+export class OpenState<S extends OpenResource> {
   readonly #access: DeviceAccess;
   readonly #noun: string;
   /** Present until it has closed again. */
@@ -42,11 +42,15 @@ export class OpenState<S extends Session> {
     throw domError("InvalidStateError", `The ${this.#noun} has been forgotten. Request it again.`);
   }
 
-  async open(configuration: number, start: (device: Device) => Promise<S>): Promise<void> {
+  checkClosed(): void {
     if (!this.#access.connected) throw domError("NetworkError", `The ${this.#noun} has been disconnected.`);
     if (this.#opening || this.#closing) {
       throw domError("InvalidStateError", `The ${this.#noun} is ${this.#closing ? "still closing" : "open already"}.`);
     }
+  }
+
+  async open(configuration: number, start: (device: Device) => Promise<S>): Promise<void> {
+    this.checkClosed();
     try {
       this.#session = (await (this.#opening = this.#start(configuration, start))).session;
     } catch (error) {

@@ -13,7 +13,7 @@ export interface WebApi<Entry> {
   readonly givesWholeDevice?: boolean;
   /** The entries of a device, which is imported for as long as this takes. */
   describe(profile: Profile, access: DeviceAccess): Entry[] | Promise<Entry[]>;
-  /** The entries to announce for a device that left before anyone had looked at it. None by default. */
+  /** The entries to announce for a device that left before it was inspected. None by default. */
   describeUnseen?(profile: Profile, access: DeviceAccess): Entry[];
   announce(target: EventTarget, type: ConnectionEventType, entry: Entry): void;
 }

@@ -1,5 +1,6 @@
 import { HID_CLASS } from "../../usb/hid.ts";
 import { allows, checkNeeds, type Filter, Filters } from "../discovery/filters.ts";
+import { domString, unsigned } from "../platform/arguments.ts";
 import type { HIDDevice } from "./device.ts";
 
 /** Matches a HID interface for which every field that is given matches. It must have at least one. */
@@ -38,7 +39,10 @@ export function hidFilters(options: HIDDeviceRequestOptions | undefined): Filter
 
 function converted(filter: HIDDeviceFilter): Filter<HIDDevice> {
   checkNeeds(filter, { productId: "vendorId", usage: "usagePage" });
-  const { vendorId, productId, usagePage, usage, serialNumber } = filter;
+  const [vendorId, serialNumber] = [unsigned(filter.vendorId, 32), domString(filter.serialNumber)];
+  const [productId, usagePage, usage] = [filter.productId, filter.usagePage, filter.usage].map((id) =>
+    unsigned(id, 16)
+  );
   if ((vendorId ?? usagePage ?? serialNumber) === undefined) {
     throw new TypeError("A filter must have vendorId or usagePage.");
   }

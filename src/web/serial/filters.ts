@@ -1,5 +1,6 @@
 import { CdcClass } from "../../usb/cdc.ts";
 import { checkNeeds, type Filter, Filters } from "../discovery/filters.ts";
+import { domString, unsigned } from "../platform/arguments.ts";
 import type { SerialPort } from "./port.ts";
 
 const VENDOR_CLASS = 0xff;
@@ -35,9 +36,10 @@ export function serialFilters(filters: SerialPortFilter[] = []): Filters<SerialP
 }
 
 function converted(filter: SerialPortFilter): Filter<SerialPort> {
-  const { usbVendorId: vendorId, usbProductId: productId, bluetoothServiceClassId, serialNumber } = filter;
+  const [vendorId, productId] = [unsigned(filter.usbVendorId, 16), unsigned(filter.usbProductId, 16)];
+  const serialNumber = domString(filter.serialNumber);
   checkNeeds(filter, { usbProductId: "usbVendorId" });
-  if (bluetoothServiceClassId !== undefined) {
+  if (filter.bluetoothServiceClassId !== undefined) {
     if (vendorId !== undefined) throw new TypeError("A filter is for USB or for Bluetooth, and not for both.");
     // No device has this id, so none is imported for it.
     return { vendorId: -1 };

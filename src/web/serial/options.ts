@@ -19,16 +19,24 @@ export interface SerialOptions {
   flowControl?: "none" | "hardware";
 }
 
-/** Fills in the defaults, and throws a `TypeError` where a browser does. */
-export function checkSerialOptions(options: SerialOptions): Required<SerialOptions> {
+/** Fills in the defaults, and throws the `TypeError`s of WebIDL. A browser does this before it looks at the port's state. */
+export function convertSerialOptions(options: SerialOptions): Required<SerialOptions> {
   const { baudRate, dataBits = 8, stopBits = 1, parity = "none", flowControl = "none" } = options ?? {};
   const { bufferSize = DEFAULT_BUFFER_SIZE } = options ?? {};
   return {
-    baudRate: integerIn("baudRate", baudRate, 1, 0xffff_ffff),
-    dataBits: integerIn("dataBits", dataBits, 7, 8) as 7 | 8,
-    stopBits: integerIn("stopBits", stopBits, 1, 2) as 1 | 2,
+    baudRate: integerIn("baudRate", baudRate, 0, 0xffff_ffff),
+    dataBits: integerIn("dataBits", dataBits, 0, 0xff) as 7 | 8,
+    stopBits: integerIn("stopBits", stopBits, 0, 0xff) as 1 | 2,
     parity: oneOf("parity", parity, ["none", "even", "odd"]),
-    bufferSize: integerIn("bufferSize", bufferSize, 1, MAX_BUFFER_SIZE),
+    bufferSize: integerIn("bufferSize", bufferSize, 0, 0xffff_ffff),
     flowControl: oneOf("flowControl", flowControl, ["none", "hardware"]),
   };
+}
+
+/** Throws the `TypeError`s of the standard's own steps, which come after its check of the port's state. */
+export function checkSerialOptions({ baudRate, dataBits, stopBits, bufferSize }: Required<SerialOptions>): void {
+  integerIn("baudRate", baudRate, 1, 0xffff_ffff);
+  integerIn("dataBits", dataBits, 7, 8);
+  integerIn("stopBits", stopBits, 1, 2);
+  integerIn("bufferSize", bufferSize, 1, MAX_BUFFER_SIZE);
 }

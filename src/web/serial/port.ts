@@ -6,8 +6,8 @@ import type { DeviceAccess } from "../discovery/web_api.ts";
 import type { Bytes } from "../platform/bytes.ts";
 import { networkError } from "../platform/dom_error.ts";
 import { deviceLost } from "./errors.ts";
-import { checkSerialOptions, type SerialOptions } from "./options.ts";
-import { PortSession } from "./session.ts";
+import { checkSerialOptions, convertSerialOptions, type SerialOptions } from "./options.ts";
+import { PortSession } from "./port_session.ts";
 
 /** Which device a port belongs to. */
 export interface SerialPortInfo {
@@ -66,8 +66,10 @@ export class SerialPort extends ConnectionEventTarget<Event> implements AsyncDis
 
   /** Imports the device unless another of its ports is open, sets the line coding, and raises DTR and RTS. */
   async open(options: SerialOptions): Promise<void> {
-    const checked = checkSerialOptions(options);
+    const checked = convertSerialOptions(options);
     this.#state.checkRemembered(this);
+    this.#state.checkClosed();
+    checkSerialOptions(checked);
     await this.#state.open(this.#place.configuration, (device) => PortSession.open(device, this.#place, checked));
   }
 
@@ -99,13 +101,13 @@ export class SerialPort extends ConnectionEventTarget<Event> implements AsyncDis
   /** Closes the port, and leaves it out of `getPorts` until `requestPort` gives it again. */
   async forget(): Promise<void> {
     this.#access.forgotten.add(this);
-    this.#state.session?.input.end(deviceLost());
+    this.#state.session?.endStreams(deviceLost());
     await this.#state.close();
   }
 
   /** Closes the port if it is open, even while its streams are locked. */
   [Symbol.asyncDispose](): Promise<void> {
-    if (!this.connected) this.#state.session?.input.end(deviceLost());
+    if (!this.connected) this.#state.session?.endStreams(deviceLost());
     return this.#state.close();
   }
 

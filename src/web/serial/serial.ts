@@ -8,6 +8,9 @@ import { serialFilters, type SerialPortFilter, type SerialPortRequestOptions } f
 import { SerialPort } from "./port.ts";
 import { firePortEvent } from "./port_event.ts";
 
+const UNKNOWN_ADAPTER =
+  " If it is an adapter with ids of its own, name its chip with the driver option of createSerial.";
+
 /** Options of {@linkcode createSerial}. */
 export interface CreateSerialOptions extends DiscoveryOptions {
   /** The ports that may be seen, in place of a browser's permissions: all by default. */
@@ -85,6 +88,6 @@ export class Serial extends DeviceManager<SerialPort, Event> {
 
   /** The first port that matches, in place of a user's choice. Rejects with `NotFoundError` if none does. */
   async requestPort(options?: SerialPortRequestOptions): Promise<SerialPort> {
-    return chosen(await this.findFirst(serialFilters(options?.filters)), "serial port");
+    return chosen(await this.findFirst(serialFilters(options?.filters)), "serial port", UNKNOWN_ADAPTER);
   }
 }

@@ -1,5 +1,6 @@
 import type { ExportedDevice } from "../../../mod.ts";
 import { allows, checkNeeds, type Filter, Filters } from "../discovery/filters.ts";
+import { domString, unsigned } from "../platform/arguments.ts";
 import type { USBDevice } from "./device.ts";
 
 /** Matches a device for which every field that is given matches. */
@@ -29,12 +30,23 @@ export interface USBDeviceRequestOptions {
 /** Checks a request's filters. */
 export function usbFilters(options: USBDeviceRequestOptions | undefined): Filters<USBDevice> {
   if (!options?.filters) throw new TypeError("filters is required. An empty array matches every device.");
-  const wanted = Array.from(options.filters);
+  const wanted = Array.from(options.filters, asWebIdl);
   return new Filters(
     wanted.map(converted),
-    Array.from(options.exclusionFilters ?? [], converted),
+    Array.from(options.exclusionFilters ?? [], asWebIdl).map(converted),
     (record) => wanted.length === 0 || wanted.some((filter) => matchesClass(filter, record, record.interfaces)),
   );
+}
+
+function asWebIdl(filter: USBDeviceFilter): USBDeviceFilter {
+  return {
+    vendorId: unsigned(filter.vendorId, 16),
+    productId: unsigned(filter.productId, 16),
+    classCode: unsigned(filter.classCode, 8),
+    subclassCode: unsigned(filter.subclassCode, 8),
+    protocolCode: unsigned(filter.protocolCode, 8),
+    serialNumber: domString(filter.serialNumber),
+  };
 }
 
 function converted(filter: USBDeviceFilter): Filter<USBDevice> {

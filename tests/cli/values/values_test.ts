@@ -1,13 +1,7 @@
 import assert from "node:assert/strict";
+import { parseBytes } from "../../../src/cli/values/parse_bytes.ts";
 import { idsMeantBy, parseDevice } from "../../../src/cli/values/parse_device.ts";
-import {
-  parseBytes,
-  parseDuration,
-  parseEndpoint,
-  parseNumber,
-  parseSetup,
-  parseSize,
-} from "../../../src/cli/values/values.ts";
+import { parseDuration, parseEndpoint, parseNumber, parseSetup, parseSize } from "../../../src/cli/values/values.ts";
 
 function accepts(parse: (text: string) => unknown, expected: unknown, ...texts: string[]) {
   for (const text of texts) assert.deepEqual(parse(text), expected, text);

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { cp210xDevice } from "../../../src/testing/mod.ts";
 import { noise, take, text } from "../../support/data.ts";
 import { loadEsptool } from "../../support/third_party.ts";
-import { EspBoard, md5 } from "./esp_board.ts";
+import { EspBoard, md5 } from "../../boards/esp_board.ts";
 import { found, USUAL } from "./fixture.ts";
 
 const { ESPLoader, Transport } = await loadEsptool();

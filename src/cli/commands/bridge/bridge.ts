@@ -1,75 +1,74 @@
+import { findSerialPorts } from "../../../drivers/serial/mod.ts";
 import { pause } from "../../../support/timers.ts";
-import { listen, type SocketAddress, type TcpListener } from "../../../transport/listen.ts";
 import { hostAndPort } from "../../../transport/server.ts";
-import { Bridge, IDLE } from "../../../bridge/bridge.ts";
 import { DEFAULT_ADDRESS, exposureWarning, parseListenAddress } from "./listen_address.ts";
 import { type Command, JSON_OPTION } from "../../command.ts";
 import { DEVICE_OPTIONS } from "../../target/connect.ts";
-import { asLocalFailure } from "../../io/exit.ts";
 import { note } from "../../io/output.ts";
-import type { PortListener } from "../../../reconnect/port_job.ts";
-import { ReconnectingPort } from "../../../reconnect/reconnecting_port.ts";
-import { LineErrorLog } from "../serial/line_errors.ts";
 import { fixedOptionsOf, parsePortIndex, PORT_OPTIONS, settingsOf } from "../serial/port_options.ts";
 import { runOnDevice } from "../serial/run_on_device.ts";
+import { servePort } from "./served_port.ts";
+
+const DEFAULT_PLACE = hostAndPort(DEFAULT_ADDRESS);
 
 export const bridge: Command = {
   operands: ["SERVER", "DEVICE"],
-  details: `Give the tool rfc2217://${
-    hostAndPort(DEFAULT_ADDRESS)
-  } as its port. One client is served at a time, and each starts with the
-settings below. With no client, DTR and RTS are off. It runs until Ctrl-C, and with --wait it outlives a replug.`,
+  details:
+    `Give the tool rfc2217://${DEFAULT_PLACE} as its port. With --raw, give it socket://${DEFAULT_PLACE} (esptool, pyserial)
+or net:${DEFAULT_PLACE} (avrdude). One client is served at a time, and each starts with the settings below.
+With no client, DTR and RTS are off. It runs until Ctrl-C, and with --wait it outlives a replug.`,
   options: {
-    listen: {
-      value: "[HOST:]PORT",
-      help: `Where to listen (${hostAndPort(DEFAULT_ADDRESS)}). There is no authentication`,
-    },
+    listen: { value: "[HOST:]PORT", help: `Where to listen (${DEFAULT_PLACE}). There is no authentication` },
+    raw: { help: "Carry plain bytes, with no Telnet. Clients then cannot change the settings or the lines" },
     ...PORT_OPTIONS,
+    reset: { ...PORT_OPTIONS.reset, help: PORT_OPTIONS.reset.help.replace("first", "for each client") },
+    index: { value: "N|all", help: "Which of the device's ports, counted from 0; or all, on consecutive TCP ports" },
     ...JSON_OPTION,
     ...DEVICE_OPTIONS,
   },
-  examples: ["pi.local 10c4:ea60 --wait", "localhost 1209:0003 --listen 0 --json"],
+  examples: [
+    "pi.local 10c4:ea60 --wait",
+    "pi.local 2341:0043 --raw",
+    "pi.local 0403:6011 --index all --latency-timer 1",
+    "localhost 1209:0003 --listen 0 --json",
+  ],
 
   async run(call) {
-    const initial = settingsOf(call);
     const at = call.get("listen", parseListenAddress) ?? DEFAULT_ADDRESS;
-    const link = new ReconnectingPort({ ...initial, ...IDLE }, {
-      ...fixedOptionsOf(call),
-      port: call.get("index", parsePortIndex),
-    });
-    await using bridge = new Bridge(link, initial);
-    // Before attaching, so that a port that is taken costs the device no reset.
-    const listener = await listenFor(bridge, at).catch(asLocalFailure);
-    await using _listening = { [Symbol.asyncDispose]: () => listener.close() };
-    const address = hostAndPort(listener.bound!);
-    const warning = exposureWarning(listener.bound!.hostname);
+    const servesAll = call.get("index")?.trim().toLowerCase() === "all";
+    const label = (index: number): string => servesAll ? `Port ${index}: ` : "";
+    // This comes before attaching, so that a TCP port that is taken costs the device no reset.
+    const served = [await servePort(call, servesAll ? 0 : call.get("index", parsePortIndex), at, label(0))];
+    await using _listening = {
+      [Symbol.asyncDispose]: async () => void await Promise.all(served.map((port) => port[Symbol.asyncDispose]())),
+    };
+    const warning = exposureWarning(served[0].address.hostname);
     if (warning) note(warning);
 
-    using errors = new LineErrorLog((text) => bridge.say(text));
-    const portListener: PortListener = {
-      onData: (chunk, gone) => bridge.onData(chunk, gone),
-      onSignals: (signals) => bridge.onSignals(signals),
-      onLineError(error) {
-        errors.add(error);
-        bridge.onLineError(error);
-      },
-    };
     await runOnDevice(call, {
-      ports: () => [{ port: link, listener: portListener }],
+      async ports(device) {
+        const count = servesAll ? findSerialPorts(device, fixedOptionsOf(call)).length : 1;
+        for (let index = 1; index < count; index++) {
+          const next = servePort(call, index, { ...at, port: served[0].address.port + index }, label(index));
+          // The system chose the first TCP port, and the ones after it may be taken.
+          served.push(await (at.port === 0 ? next.catch(() => servePort(call, index, at, label(index))) : next));
+        }
+        return served;
+      },
       async work({ info }) {
-        // What CDC-ACM will refuse to each client is refused now.
-        if (link.current!.driver === "acm") await link.current!.setFlowControl(initial.flowControl);
-        if (call.has("json")) await call.output.json({ address, url: `rfc2217://${address}` }, 0);
-        else note(`Serving ${info.busId} on rfc2217://${address}. Ctrl-C stops.`);
+        for (const [index, { port, address }] of served.entries()) {
+          // A client may ask CDC-ACM for hardware flow control, as on Linux. The user is told that it has none.
+          if (port.current!.driver === "acm" && settingsOf(call).flowControl === "hardware") {
+            await port.current!.setFlowControl("hardware");
+          }
+          const url = `${call.has("raw") ? "socket" : "rfc2217"}://${hostAndPort(address)}`;
+          if (call.has("json")) {
+            await call.output.json({ address: hostAndPort(address), url, ...servesAll && { index } }, 0);
+          } else note(`${label(index)}Serving ${info.busId} on ${url}. Ctrl-C stops.`);
+        }
         await pause(Infinity, call.signal);
       },
-      say: (text) => bridge.say(text),
+      say: note,
     });
   },
 };
-
-async function listenFor(bridge: Bridge, at: SocketAddress): Promise<TcpListener> {
-  const listener = listen(at, (client) => bridge.accept(client));
-  await listener.ready;
-  return listener;
-}

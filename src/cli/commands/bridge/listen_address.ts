@@ -4,7 +4,7 @@ import { parseNumber, tidied } from "../../values/values.ts";
 
 export const DEFAULT_ADDRESS: SocketAddress = { hostname: "127.0.0.1", port: 2217 };
 
-const ADDRESS = /^(?:(?:rfc2217|tcp):\/\/)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<host>[\w.-]*))(?::(?<port>\w+))?\/?$/i;
+const ADDRESS = /^(?:(?:rfc2217|socket|tcp):\/\/)?(?:\[(?<ipv6>[\da-f:.]+)\]|(?<host>[\w.-]*))(?::(?<port>\w+))?\/?$/i;
 
 /** `PORT`, `HOST:PORT` or `HOST`. Only a host that is named leaves loopback. */
 export function parseListenAddress(name: string, text: string): SocketAddress {

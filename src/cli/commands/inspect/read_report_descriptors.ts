@@ -13,7 +13,8 @@ export type Reports = ReadonlyMap<AlternateDescriptor, Uint8Array | undefined>;
 
 /**
  * Asks for those of the configuration in use, or the first. A device need not answer until it is configured, so one
- * that refuses, or gives nothing, is configured and asked again. That waits for `others`, which a failed SET_CONFIGURATION could end.
+ * that refuses, or answers with nothing, is configured and asked again. That waits for the requests in `others`, since
+ * a failed SET_CONFIGURATION could end them.
  */
 export async function readReports(device: Device, others: Promise<unknown>, timeout = Infinity): Promise<Reports> {
   const { configurations, info } = device;

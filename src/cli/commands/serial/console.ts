@@ -1,4 +1,5 @@
 import type { Device } from "../../../device/device.ts";
+import type { ResetWay } from "../../../drivers/serial/mod.ts";
 import type { SerialPort } from "../../../drivers/serial/serial_port.ts";
 import { hasStatus } from "../../../support/errors.ts";
 import { TaskQueue } from "../../../support/task_queue.ts";
@@ -12,7 +13,7 @@ import { Keys, KEYS_HELP, type Keystroke } from "./keys.ts";
 import { type ReconnectingPort, writeTo } from "../../../reconnect/reconnecting_port.ts";
 import type { PortSettings } from "../../../reconnect/port_settings.ts";
 import { codingText, parseBaudRate } from "./port_options.ts";
-import { Screen } from "./screen.ts";
+import type { Screen } from "./screen.ts";
 import { sendBreak } from "./send_break.ts";
 
 /** How long leaving the console, or a change of its lines, waits for a device that takes no more input. */
@@ -24,6 +25,8 @@ export interface ConsoleOptions {
   /** What Enter sends. */
   readonly newline: readonly number[];
   readonly breakTime: number | undefined;
+  /** What the reset key does. */
+  readonly resetWay: ResetWay | undefined;
 }
 
 /** Joins the keyboard and the screen to a port. No key waits for the device, so that the exit key always works. */
@@ -35,16 +38,19 @@ export class Console implements Disposable {
   readonly #screen: Screen;
   /** Keeps data and changes in the order of their keys. */
   readonly #sending = new TaskQueue();
+  readonly #resetWay: ResetWay;
   #isRaw = false;
+  #echoes = false;
   /** While a rate is typed, the device's output waits. */
   #prompt: PromiseWithResolvers<void> | undefined;
 
-  constructor(call: Call, port: ReconnectingPort, { newline, breakTime }: ConsoleOptions) {
+  constructor(call: Call, port: ReconnectingPort, screen: Screen, { newline, breakTime, resetWay }: ConsoleOptions) {
     this.#call = call;
     this.#port = port;
     this.#keys = new Keys(newline);
     this.#breakTime = breakTime;
-    this.#screen = new Screen(call);
+    this.#resetWay = resetWay ?? "dtr";
+    this.#screen = screen;
   }
 
   async work({ info }: Device): Promise<void> {
@@ -89,7 +95,6 @@ export class Console implements Disposable {
     } catch {
       // The terminal has gone.
     }
-    this.#screen.endLine();
   }
 
   #obey(keystroke: Keystroke): void {
@@ -106,6 +111,16 @@ export class Console implements Disposable {
           await sendBreak(this.#port, this.#breakTime ?? DEFAULT_BREAK_TIME, this.#call.signal);
           this.say("Sent a break.");
         });
+      case "reset":
+        return this.#enqueue(async (port) => {
+          await drained(port);
+          this.say(`Resetting the board (${this.#resetWay}).`);
+          await this.#port.resetBoard(this.#resetWay, this.#call.signal);
+        });
+      case "echo":
+        return this.say(`${levelText("Local echo", this.#echoes = !this.#echoes)}.`);
+      case "hex":
+        return this.say(`${levelText("Hex view", this.#screen.isHex = !this.#screen.isHex)}.`);
       case "typing rate":
         this.#screen.endLine();
         this.#prompt ??= Promise.withResolvers();
@@ -133,6 +148,8 @@ export class Console implements Disposable {
 
   #send(port: SerialPort, data: Uint8Array): void {
     this.#screen.noteSent(data);
+    // If the output has failed, showing the device's data will say so.
+    if (this.#echoes) this.#screen.echo(data).catch(() => {});
     // A device that has left is told of by runPortJob.
     writeTo(port, data).catch((error) => hasStatus(error, "stall", "short", "error") && this.#complain(error));
   }

@@ -16,6 +16,9 @@ const MENU_KEYS = {
   b: "break",
   s: "rate",
   i: "status",
+  z: "reset",
+  e: "echo",
+  x: "hex",
   q: "exit",
 } as const;
 
@@ -24,6 +27,9 @@ export const KEYS_HELP = [
   "Ctrl-T d   switch DTR",
   "Ctrl-T r   switch RTS",
   "Ctrl-T b   send a break",
+  "Ctrl-T z   reset the board, in the way that --reset names (dtr)",
+  "Ctrl-T e   switch the local echo",
+  "Ctrl-T x   switch the hex view",
   "Ctrl-T s   set the baud rate",
   "Ctrl-T i   show the settings and the lines",
   "Ctrl-T ?   show these keys",
@@ -32,7 +38,7 @@ export const KEYS_HELP = [
 
 export type Keystroke =
   | { readonly kind: "data"; readonly bytes: number[] }
-  | { readonly kind: "exit" | "help" | "dtr" | "rts" | "break" | "status" | "unknown" }
+  | { readonly kind: "exit" | "help" | "dtr" | "rts" | "break" | "reset" | "echo" | "hex" | "status" | "unknown" }
   /** The baud rate as far as it has been typed. */
   | { readonly kind: "typing rate" | "rate"; readonly text: string };
 

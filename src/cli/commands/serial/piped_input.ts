@@ -4,7 +4,7 @@ import type { Call } from "../../command.ts";
 import { timeoutOf, waits, within } from "../../target/connect.ts";
 import { inputChunks } from "../../io/input.ts";
 import { type ReconnectingPort, writeTo } from "../../../reconnect/reconnecting_port.ts";
-import { Screen } from "./screen.ts";
+import type { Screen } from "./screen.ts";
 import { sendBreak } from "./send_break.ts";
 
 export interface PipeTimes {
@@ -23,11 +23,11 @@ export class PipedInput implements Disposable {
   #timer: Timer;
   #restartTimer = (): void => {};
 
-  constructor(call: Call, port: ReconnectingPort, times: PipeTimes) {
+  constructor(call: Call, port: ReconnectingPort, screen: Screen, times: PipeTimes) {
     this.#call = call;
     this.#port = port;
     this.#times = times;
-    this.#screen = new Screen(call);
+    this.#screen = screen;
   }
 
   async work(): Promise<void> {
@@ -61,7 +61,6 @@ export class PipedInput implements Disposable {
   [Symbol.dispose](): void {
     clearTimeout(this.#timer);
     this.#restartTimer = () => {};
-    this.#screen.endLine();
   }
 
   /** Input that is lost fails the command, even with --wait: so there, none is left in flight between chunks. */

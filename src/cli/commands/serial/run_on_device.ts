@@ -5,8 +5,13 @@ import { captureOf, selectorOf, serverOf, waits, withDevice } from "../../target
 import { JoinedCapture } from "./joined_capture.ts";
 import { fixedOptionsOf } from "./port_options.ts";
 
-/** Runs `job` on the device that the command line names. With `--wait`, the job outlives a reset or a replug. */
-export async function runOnDevice(call: Call, job: PortJob): Promise<void> {
+/**
+ * Runs `job` on the device that the command line names. With `--wait`, the job outlives a reset or a replug.
+ * If `watchdog` rejects, so does the job, even while the device is away.
+ */
+export async function runOnDevice(call: Call, job: PortJob, watchdog?: Promise<void>): Promise<void> {
+  const failed = new AbortController();
+  watchdog?.catch((error) => failed.abort(error));
   const target = { server: serverOf(call), selector: selectorOf(call) };
   const { driver } = fixedOptionsOf(call);
   const file = await captureOf(call);
@@ -22,7 +27,8 @@ export async function runOnDevice(call: Call, job: PortJob): Promise<void> {
     hasStarted = true;
     return job.work(...given);
   };
-  await runPortJob(source, { ...job, work }, call.signal).catch((error) => {
+  await runPortJob(source, { ...job, work }, AbortSignal.any([call.signal, failed.signal])).catch((error) => {
+    failed.signal.throwIfAborted();
     const isRefused = !hasStarted && hasStatus(error, "stall");
     if (driver && isRefused) error.message += ` It may be no ${driver} chip: try without --driver.`;
     throw error;

@@ -11,7 +11,7 @@ export const serve: Command = {
   operands: [],
   details: "It runs until Ctrl-C.",
   options: {
-    port: { value: "PORT", help: `The port, or 0 for a free one (${DEFAULT_PORT})` },
+    port: { value: "PORT", help: `The port, or 0 for a free one (${DEFAULT_PORT})`, looksLike: /^\d+$/ },
     host: { value: "ADDRESS", help: "The address (127.0.0.1). Whoever can reach it can use the devices" },
     all: { help: "Add a disk and four serial adapters, at 1-5 to 1-9" },
     ...JSON_OPTION,

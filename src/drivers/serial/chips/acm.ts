@@ -3,7 +3,7 @@ import { concat, NO_BYTES } from "../../../support/bytes.ts";
 import { usbId } from "../../../support/text.ts";
 import { AcmRequest, encodeLineCoding, ENDLESS_BREAK, SERIAL_STATE, SerialState } from "../../../usb/cdc.ts";
 import { CLASS_IN, CLASS_OUT, clearHalt } from "../../../usb/setup.ts";
-import type { Chip, Driver, Request } from "../chip.ts";
+import type { Chip, ControlCommand, Driver } from "../chip.ts";
 import { errorsOf } from "../line_error.ts";
 import { lineBits, type SerialInputSignals, signalsOf } from "../signals.ts";
 import { acmPorts } from "./acm_layout.ts";
@@ -26,7 +26,7 @@ export const acm: Driver = {
 };
 
 export function cdcOperations(index: number): Pick<Chip, "setLineCoding" | "setLines" | "setBreak"> {
-  const ask = (request: number, value: number, data?: Uint8Array): Request[] => [
+  const ask = (request: number, value: number, data?: Uint8Array): ControlCommand[] => [
     { requestType: CLASS_OUT, request, value, index, data },
   ];
   return {

@@ -1,7 +1,7 @@
 // WCH's CH340 and CH341. Their later chips, such as the CH343 and the CH9102, speak CDC-ACM.
 import { invalid } from "../../../support/checks.ts";
 import { hex } from "../../../support/text.ts";
-import type { Driver, LineListener, Request } from "../chip.ts";
+import type { ControlCommand, Driver, LineListener } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { lineBits, signalsOf } from "../signals.ts";
 import {
@@ -76,11 +76,11 @@ export const ch34x: Driver = {
   },
 };
 
-function set(request: number, value: number, index = 0): Request {
+function set(request: number, value: number, index = 0): ControlCommand {
   return { requestType: VENDOR_OUT, request, value, index };
 }
 
-function get(request: number, value: number): Request {
+function get(request: number, value: number): ControlCommand {
   return { requestType: VENDOR_IN, request, value, index: 0, length: 2 };
 }
 

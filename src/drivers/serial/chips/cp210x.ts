@@ -2,7 +2,7 @@
 import { viewOf } from "../../../support/bytes.ts";
 import { invalid } from "../../../support/checks.ts";
 import { PARITIES, STOP_BITS } from "../../../usb/cdc.ts";
-import type { Ask, Chip, Driver, LineListener, Request } from "../chip.ts";
+import type { Ask, Chip, ControlCommand, Driver, LineListener } from "../chip.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
 import { lineBits, type Lines, MODEM_STATUS, type SerialInputSignals, signalsOf } from "../signals.ts";
 import { type FlowControl, XOFF, XON } from "../flow_control.ts";
@@ -52,10 +52,16 @@ export const cp210x: Driver = {
   ports: vendorPorts,
   async probe({ layout, ask, checksParity }) {
     const index = layout.control.number;
-    const set = (request: number, value: number, data?: Uint8Array): Request => (
+    const set = (request: number, value: number, data?: Uint8Array): ControlCommand => (
       { requestType: OUT, request, value, index, data }
     );
-    const get = (request: number, length: number): Request => ({ requestType: IN, request, value: 0, index, length });
+    const get = (request: number, length: number): ControlCommand => ({
+      requestType: IN,
+      request,
+      value: 0,
+      index,
+      length,
+    });
     const [model, flowAtOpen] = await Promise.all([
       identify(ask, index),
       ask({ ...get(Code.getFlow, FLOW_SIZE), isOptional: true }),
@@ -64,7 +70,7 @@ export const cp210x: Driver = {
     // Events give an error its exact place, but garble the data of a clone that lacks them. So only parity gets them.
     const embedsEvents = checksParity && !model.lacksEvents;
 
-    const setFlow = (flow: FlowControl, lines: Lines): Request[] => [
+    const setFlow = (flow: FlowControl, lines: Lines): ControlCommand[] => [
       ...flow === "software" ? [set(Code.setCharacters, 0, Uint8Array.of(0, 0, 0, 0, XON, XOFF))] : [],
       { ...set(Code.setFlow, 0, flowState(flowAtOpen, flow, lines)), isOptional: flow === "none" },
     ];

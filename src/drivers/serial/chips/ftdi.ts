@@ -1,6 +1,6 @@
 // FTDI's FT232, FT2232, FT4232 and FT-X.
 import { PARITIES, STOP_BITS } from "../../../usb/cdc.ts";
-import type { Chip, Driver, Probe, Request } from "../chip.ts";
+import type { Chip, ControlCommand, Driver, Probe } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
 import { lineBits, MODEM_STATUS, signalsOf } from "../signals.ts";
@@ -77,7 +77,7 @@ export const ftdi: Driver = {
     const model = await identify(probe);
     const { name } = model;
     const channel = model.hasChannels ? probe.layout.control.number + 1 : 0;
-    const set = (request: number, value: number, index = 0): Request => (
+    const set = (request: number, value: number, index = 0): ControlCommand => (
       { requestType: VENDOR_OUT, request, value, index: index | channel }
     );
     const getStatus = { requestType: VENDOR_IN, request: Code.getStatus, value: 0, index: channel, length: 2 };

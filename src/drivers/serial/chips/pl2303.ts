@@ -2,7 +2,7 @@
 import { SerialState } from "../../../usb/cdc.ts";
 import { defaultAlternate } from "../../../usb/descriptors.ts";
 import { clearHalt } from "../../../usb/setup.ts";
-import type { Chip, Driver, Probe, Request } from "../chip.ts";
+import type { Chip, ControlCommand, Driver, Probe } from "../chip.ts";
 import { errorsOf } from "../line_error.ts";
 import { signalsOf } from "../signals.ts";
 import { cdcOperations } from "./acm.ts";
@@ -108,18 +108,20 @@ async function identify({ device: { descriptor }, ask }: Probe): Promise<Pl2303M
   return model && (await ask(hxRead(0x8080))).length > 0 ? model : G;
 }
 
-function hxRead(value: number): Request {
+function hxRead(value: number): ControlCommand {
   return { requestType: VENDOR_IN, request: 0x01, value, index: 0, length: 1, isOptional: true };
 }
 
 function hxRegisters({ layout }: Probe, isH: boolean): Registers {
-  const write = (value: number, index: number, isOptional = true): Request => (
+  const write = (value: number, index: number, isOptional = true): ControlCommand => (
     { requestType: VENDOR_OUT, request: 0x01, value, index, isOptional }
   );
   const purge: Registers["purge"] = (direction) =>
     isH ? [{ ...clearHalt(layout[direction].address), isOptional: true }] : [write(direction === "output" ? 8 : 9, 0)];
   // Prolific does not say what this sequence means. Every driver sends it.
-  const wake = (step: number): Request[] => [hxRead(0x8484), write(0x0404, step), hxRead(0x8484), hxRead(0x8383)];
+  const wake = (
+    step: number,
+  ): ControlCommand[] => [hxRead(0x8484), write(0x0404, step), hxRead(0x8484), hxRead(0x8383)];
   return {
     open: () => [
       ...wake(0),
@@ -141,7 +143,10 @@ async function gRegisters({ ask }: Probe): Promise<Registers> {
   const [RESET, FLOW] = [0x07, 0x0a];
   const Pipe = { output: 0x01, input: 0x02 };
   const Flow = { mask: 0x1c, none: 0x1c, hardware: 0x18, software: 0x0c };
-  const write = (value: number, index: number): Request[] => [{ requestType: VENDOR_OUT, request: 0x80, value, index }];
+  const write = (
+    value: number,
+    index: number,
+  ): ControlCommand[] => [{ requestType: VENDOR_OUT, request: 0x80, value, index }];
   const [atOpen] = await ask({ requestType: VENDOR_IN, request: 0x81, value: FLOW, index: 0, length: 1 });
   return {
     open: () => write(RESET, Pipe.input | Pipe.output),

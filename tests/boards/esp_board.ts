@@ -2,8 +2,9 @@
 // no code, and takes whatever program is loaded into its RAM for esptool's stub.
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
-import type { ChipSignals, SerialLine } from "../../../src/testing/mod.ts";
-import { bytes } from "../../support/data.ts";
+import { inflateSync } from "node:zlib";
+import type { ChipSignals, SerialLine } from "../../src/testing/mod.ts";
+import { bytes } from "../support/data.ts";
 
 const [END, ESCAPE, ESCAPED_END, ESCAPED_ESCAPE] = [0xc0, 0xdb, 0xdc, 0xdd];
 const [UNKNOWN_COMMAND, BAD_BLOCK] = [5, 7];
@@ -21,6 +22,7 @@ export class EspBoard {
   readonly #registers = new Map<number, number>(REGISTERS);
   #mode: "reset" | "application" | "download" | "stub" = "application";
   #frame: number[] = [];
+  #packed = { blocks: [] as Buffer[], count: 0 };
   #isEscaped = false;
   #transfer = { address: 0, blockSize: 0, sequence: 0 };
 
@@ -59,6 +61,8 @@ export class EspBoard {
   #run(packet: Buffer): void {
     const [command, checksum] = [packet[1], packet[4]];
     const word = (index: number) => packet.readUInt32LE(8 + 4 * index);
+    const isIntact = (block: Buffer) =>
+      block.length === word(0) && block.reduce((sum, byte) => sum ^ byte, 0xef) === checksum;
     switch (command) {
       case 0x08: // SYNC
         for (let i = 0; i < 8; i++) this.#reply(command, { value: this.#mode === "stub" ? 0 : 0x20120707 });
@@ -78,14 +82,27 @@ export class EspBoard {
       case 0x07: { // MEM_DATA
         const { address, blockSize, sequence } = this.#transfer;
         const block = packet.subarray(24);
-        const isIntact = block.length === word(0) && block.reduce((sum, byte) => sum ^ byte, 0xef) === checksum;
-        if (!isIntact || word(1) !== sequence) return this.#reply(command, { error: BAD_BLOCK });
+        if (!isIntact(block) || word(1) !== sequence) return this.#reply(command, { error: BAD_BLOCK });
         // Writing only clears bits.
         if (command === 0x03) block.forEach((byte, i) => this.flash[address + sequence * blockSize + i] &= byte);
         this.#transfer.sequence++;
         return this.#reply(command);
       }
+      case 0x10: // FLASH_DEFL_BEGIN
+        this.flash.fill(0xff, word(3), word(3) + word(0));
+        this.#transfer = { address: word(3), blockSize: word(2), sequence: 0 };
+        this.#packed = { blocks: [], count: word(1) };
+        return this.#reply(command);
+      case 0x11: { // FLASH_DEFL_DATA
+        const [block, { blocks, count }] = [packet.subarray(24), this.#packed];
+        if (!isIntact(block) || word(1) !== blocks.length) return this.#reply(command, { error: BAD_BLOCK });
+        if (blocks.push(block) === count) this.flash.set(inflateSync(Buffer.concat(blocks)), this.#transfer.address);
+        return this.#reply(command);
+      }
       case 0x04: // FLASH_END
+      case 0x0b: // SPI_SET_PARAMS
+      case 0x0d: // SPI_ATTACH
+      case 0x12: // FLASH_DEFL_END
         return this.#reply(command);
       case 0x06: // MEM_END
         this.#reply(command);

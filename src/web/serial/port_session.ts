@@ -1,6 +1,6 @@
 import type { Device } from "../../../mod.ts";
 import { type FoundSerialPort, openSerial, type SerialPort as DriverPort } from "../../drivers/serial/mod.ts";
-import type { Session } from "../discovery/open_state.ts";
+import type { OpenResource } from "../discovery/open_state.ts";
 import { domError } from "../platform/dom_error.ts";
 import { Input } from "./input.ts";
 import type { SerialOptions } from "./options.ts";
@@ -12,10 +12,11 @@ const MAX_FLUSH_TIME = 5000;
 const MAX_BITS_PER_CHARACTER = 12;
 
 /** An open port: the driver's, and the streams around it. */
-export class PortSession implements Session {
+export class PortSession implements OpenResource {
   readonly port: DriverPort;
   readonly input: Input;
   readonly output: Output;
+  #loss: Error | undefined;
 
   static async open(device: Device, found: FoundSerialPort, options: Required<SerialOptions>): Promise<PortSession> {
     const { port, driver } = found;
@@ -37,13 +38,21 @@ export class PortSession implements Session {
     this.output = new Output(port, device, bufferSize);
   }
 
+  /** Makes both streams fail with `loss`: the input at once, and the output when the session closes. */
+  endStreams(loss: Error): void {
+    this.input.end(this.#loss = loss);
+  }
+
   /**
    * The standard discards unsent data. But programs write a few bytes and close, and count on those having left, which
    * here takes a round trip. So writes that have resolved get the time that they need, and only a stuck one is lost.
    */
   async close(): Promise<void> {
     this.input.end();
-    await this.output.end(domError("InvalidStateError", "The port has been closed."), () => this.#flushTime);
+    await this.output.end(
+      this.#loss ?? domError("InvalidStateError", "The port has been closed."),
+      () => this.#flushTime,
+    );
     await this.port.close({ timeout: this.#flushTime }).catch(() => {});
   }
 

@@ -1,0 +1,29 @@
+// Real flashing tools, through the bridge and a virtual adapter, against models of their bootloaders and reset circuits.
+import assert from "node:assert/strict";
+import { ch34xDevice, cp210xDevice, ftdiDevice, serialDevice, serve } from "../../src/testing/mod.ts";
+import { flashAndCompare, TOOLS } from "../boards/tools.ts";
+import { runningBridge } from "../support/bridge.ts";
+
+const RUNS = [
+  ["esptool over rfc2217://", cp210xDevice],
+  ["esptool over socket://", ch34xDevice],
+  ["avrdude", serialDevice],
+  ["avrdude", ch34xDevice],
+  ["stm32flash", ftdiDevice],
+] as const;
+
+for (const [name, make] of RUNS) {
+  Deno.test(`${name} flashes a board on a ${make.name}`, async () => {
+    const tool = TOOLS[name];
+    let board;
+    await using server = serve([make({ board: (line) => board = new tool.Board(line) })]);
+    await using bridge = await runningBridge(server.address, `1-1 --latency-timer 1 ${tool.bridge}`);
+    await flashAndCompare(tool, bridge.port, () => board.flash);
+    assert.doesNotMatch(bridge.said(), /Refused|Hung up|--raw/);
+    if (name !== "avrdude") return;
+    // The bootloader has ended by now, so this works only if the next client resets the board too.
+    board.flash.fill(0xff);
+    await flashAndCompare(tool, bridge.port, () => board.flash);
+    assert.equal(board.resets, 2);
+  });
+}
