@@ -4,6 +4,7 @@ import { setImmediate, setTimeout as sleep } from "node:timers/promises";
 import { Anchor, attach, type AttachOptions, type Device } from "../mod.ts";
 import { LOOPBACK, SERIAL } from "../tests/behaviour/host.ts";
 import { Guest } from "../tests/linux/guest.ts";
+import { listenToTalker, READ_TIMEOUT, WAITS } from "../tests/linux/random_talker.ts";
 import { type Load, timed, WAYS } from "../tests/linux/stops.ts";
 import { closeTrickle, emptyLoopback, killSlowFill, killTrickle, printing } from "../tests/linux/trickle.ts";
 import { fence, queueReads } from "../tests/support/data.ts";
@@ -50,6 +51,12 @@ const SECTIONS: Record<string, () => Promise<void>> = {
       await measure("`kill` of 64 reads, idle for a second", 5, () => killIdle(loopback));
     }
   },
+
+  /** The commonest loop of all, on a device that speaks at random. */
+  timeouts: () => randomTalker("timeout", 100_000),
+
+  /** The same loop with a kill in place of each timeout, which has to send an unlink. It may crash the kernel. */
+  kills: () => randomTalker("kill", 3000),
 
   /** Proves that the other sections can crash a server. */
   async careless() {
@@ -99,6 +106,29 @@ async function ways(directions: Load["direction"][], link: keyof typeof STOPS): 
     }
   }
   STOPS[link].forEach(([depth], i) => report([figure(depth)], times[i]));
+}
+
+async function randomTalker(way: keyof typeof WAITS, count: number): Promise<void> {
+  await using guest = await boot(
+    "Reads ended by",
+    "Count",
+    "Unlinks",
+    "Messages",
+    "Lost",
+    "Overrun: median, ms",
+    "Longest",
+  );
+  let waits = 0;
+  const wait = (device: Device): Promise<Uint8Array | undefined> =>
+    WAITS[way](device).then((packet) => (waits += packet ? 0 : 1, packet));
+  try {
+    const { times, unlinks, said, lost } = await listenToTalker(guest, wait, count * SCALE, OPTIONS);
+    const overruns = [median(times), times.reduce((a, b) => Math.max(a, b))].map((time) => figure(time - READ_TIMEOUT));
+    row(way, times.length, unlinks, said, lost, ...overruns);
+  } catch (error) {
+    if (!guest.oopsed || way === "timeout") throw error;
+    row(way, `The kernel crashed after ${waits}`, "", "", "", "", "");
+  }
 }
 
 async function killIdle(device: Device): Promise<number> {

@@ -6,6 +6,7 @@ import { messageOf } from "../support/errors.ts";
 import { startTimer, type Timer } from "../support/timers.ts";
 import { closeQuietly, type Transport } from "../transport/transport.ts";
 import type { BridgeOptions } from "./bridge_options.ts";
+import { isEspSync } from "./esp_reset.ts";
 import { Notifier } from "./notifier.ts";
 import { Outgoing } from "./outgoing.ts";
 import { RequestRunner } from "./request_runner.ts";
@@ -41,6 +42,7 @@ export class ClientSession {
   readonly #complaints = new Set<string>();
   /** Whether the client is known, or taken, to be no browser. Until then the port's lines do not move. */
   #isAdmitted = false;
+  #isPortReady = false;
   #isAllRead = false;
   /** Whether another client has asked for the port. */
   #isWanted = false;
@@ -102,6 +104,7 @@ export class ClientSession {
       await this.#changed.until(() => this.#isAdmitted || this.#isAllRead, { signal });
       if (this.#isAdmitted) {
         await preparePort(signal);
+        this.#isPortReady = true;
         await this.#runner.run(() => this.#isAllRead);
         if (this.#options.raw) await this.#linger();
       }
@@ -178,7 +181,7 @@ export class ClientSession {
 
   #receive(chunk: Uint8Array): void {
     if (this.#telnet) this.#telnet.push(chunk);
-    else this.#runner.addData(chunk);
+    else if (this.#isPortReady || !this.#options.reset || !isEspSync(chunk)) this.#runner.addData(chunk);
   }
 
   /** As in `printf 'AT\r' | nc -N`, where the end of the input closes only one half of the connection. */

@@ -19,3 +19,14 @@ export class EspReset {
     return dataTerminalReady === true && stage === "DTR off again";
   }
 }
+
+/** The start of the SYNC command of an ESP's bootloader, in its SLIP frame. */
+const SYNC = [0xc0, 0x00, 0x08, 0x24, 0x00, 0x00, 0x00, 0x00, 0x00, 0x07, 0x07, 0x12, 0x20];
+
+/**
+ * Whether `chunk` is esptool's greeting, which it repeats until the board answers. On a local port, those that meet the
+ * board in reset are lost. If they were delivered later, all at once, their answers would confuse esptool.
+ */
+export function isEspSync(chunk: Uint8Array): boolean {
+  return SYNC.every((byte, i) => chunk[i] === byte);
+}

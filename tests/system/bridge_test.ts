@@ -56,10 +56,10 @@ for (const [name, make] of Object.entries(CHIPS)) {
     await does("result = s.cts", name === "acm");
 
     await does(`s.reset_input_buffer(); s.reset_output_buffer(); s.write(b"new"); result = s.read(3).decode()`, "new");
-    assert.match(await py("s.xonxoff = True"), /^ValueError: remote rejected/);
-    const refusal = await py("s._xonxoff = False; s.rtscts = True");
-    if (name === "acm") assert.match(refusal, /^ValueError: remote rejected/);
-    else assert.deepEqual([refusal, line.settings.flowControl], [null, "hardware"]);
+    await does("s.xonxoff = True");
+    assert.equal(line.settings.flowControl, name === "acm" || name === "ch34x" ? "none" : "software");
+    await does("s._xonxoff = False; s.rtscts = True");
+    assert.equal(line.settings.flowControl, name === "acm" ? "none" : "hardware");
     await does("s.close()");
     await until(() => !line.signals.dataTerminalReady && !line.signals.requestToSend, "the lines to fall");
   });

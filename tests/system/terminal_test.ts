@@ -4,6 +4,7 @@ import { loopbackDevice, serialDevice, serve, sourceSinkDevice } from "../../src
 import { loggingBoard } from "../support/bridge.ts";
 import { bytes } from "../support/data.ts";
 import { cliCommand, running } from "../support/processes.ts";
+import { until } from "../support/waiting.ts";
 
 /** Runs a command, and then says whether the terminal's settings are as they were. */
 function onTerminal(line: string, prefix = "") {
@@ -93,6 +94,7 @@ Deno.test("the console's keys reset the board, and switch the local echo and the
   await terminal.expect(/exits/);
   await type("unseen\x14z\x14e", /Local echo on/);
   assert.doesNotMatch(await type("seen\r", /seen\r\n/), /unseen/);
+  await until(() => log.includes("seen\r"), "the keys behind the reset");
   assert.deepEqual(log.slice(2, 5), ["unseen", "low", "DTR RTS"]);
   await type("\x14x", /Hex view on/);
   await line.send(bytes("A\n"));

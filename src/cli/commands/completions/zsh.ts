@@ -21,7 +21,7 @@ if [[ $zsh_eval_context[-1] == loadautofunc ]]; then _usbip-client "$@"; else co
 }
 
 function commandCase({ name, options, operandChoices }: DescribedCommand): string {
-  const operands = operandChoices.length > 0 ? `1:operand:(${operandChoices.join(" ")})` : "*:operand: ";
+  const operands = operandChoices.length > 0 ? `1:operand:(${operandChoices.join(" ")})` : "*:operand:()";
   const specs = [...options.flatMap(optionSpecs), operands];
   return `    ${name}) _arguments ${specs.map((spec) => `\\\n      ${quote(spec)}`).join(" ")};;`;
 }

@@ -100,6 +100,8 @@ export class Console implements Disposable {
   #obey(keystroke: Keystroke): void {
     switch (keystroke.kind) {
       case "data":
+        // If the output has failed, showing the device's data will say so.
+        if (this.#echoes) this.#screen.echo(Uint8Array.from(keystroke.bytes)).catch(() => {});
         return this.#enqueue((port) => this.#send(port, Uint8Array.from(keystroke.bytes)));
       case "dtr":
         return this.#change(({ dataTerminalReady }) => ({ dataTerminalReady: !dataTerminalReady }), dtrText);
@@ -148,8 +150,6 @@ export class Console implements Disposable {
 
   #send(port: SerialPort, data: Uint8Array): void {
     this.#screen.noteSent(data);
-    // If the output has failed, showing the device's data will say so.
-    if (this.#echoes) this.#screen.echo(data).catch(() => {});
     // A device that has left is told of by runPortJob.
     writeTo(port, data).catch((error) => hasStatus(error, "stall", "short", "error") && this.#complain(error));
   }
