@@ -1,6 +1,6 @@
 // The Linux host's FTDI as a device that speaks when it likes, and loops of reads that listen to it.
 import { setTimeout as sleep } from "node:timers/promises";
-import { Anchor, attach, type AttachOptions, type Device } from "../../mod.ts";
+import { Anchor, attach, type AttachOptions, type Device, type TransportOpener } from "../../mod.ts";
 import { openTransport } from "../../src/transport/open_transport.ts";
 import { bytes, text } from "../support/data.ts";
 import { parseCommand } from "../support/wire.ts";
@@ -74,7 +74,7 @@ export async function listenToTalker(guest: Guest, wait: typeof WAITS.kill, coun
   return hearing;
 }
 
-function countingUnlinks(address: string, counter: { unlinks: number }) {
+function countingUnlinks(address: string, counter: { unlinks: number }): TransportOpener {
   return async ({ signal }) => {
     const connection = await openTransport(address, signal);
     let [unparsed, isImported] = [Buffer.alloc(0), false];
