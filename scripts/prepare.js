@@ -38,6 +38,9 @@ writeFileSync("dist/tsconfig.json", JSON.stringify({ compilerOptions: COMPILER_O
 execSync(`npx --yes --package ${TYPESCRIPT} tsc --project dist`, { stdio: "inherit" });
 rmSync("dist/tsconfig.json");
 
+// Node has no npm: specifiers. It finds the package through package.json's optionalDependencies, which Deno ignores.
+const xzModule = "dist/src/cli/images/xz.js";
+writeFileSync(xzModule, readFileSync(xzModule, "utf8").replace(/"npm:(xz-decompress)@[^"]+"/, '"$1"'));
 for (const typings of sources.map((source) => compiled(source, ".d.ts"))) {
   writeFileSync(typings, LIBRARIES + readFileSync(typings, "utf8"));
 }

@@ -5,7 +5,7 @@ import type { Enumeration } from "../device/device.ts";
 import { type ControlRead, isDescriptor, OVERDUE, readDescriptor, runRequests } from "../device/read_descriptor.ts";
 import { NO_BYTES } from "../support/bytes.ts";
 import type { Completion } from "../support/completion.ts";
-import { startTimer, type Timer } from "../support/timers.ts";
+import { resolvesWithin } from "../support/timers.ts";
 import {
   CONFIGURATION_HEADER_SIZE,
   type ConfigurationDescriptor,
@@ -121,9 +121,7 @@ async function answersTo(connection: Connection, requests: Promise<Completion>[]
   const all = Promise.all(requests.map(async (request, i) => answers[i] = await request));
   await Promise.race([all, ...requests]);
   const patience = OVERDUE + requests.length * Math.max(performance.now() - start, connection.roundTrip);
-  let timer: Timer;
-  await Promise.race([all, new Promise<void>((resolve) => timer = startTimer(patience, resolve))])
-    .finally(() => clearTimeout(timer));
+  await resolvesWithin(all, patience);
   return answers;
 }
 

@@ -1,5 +1,5 @@
 import { hasStatus } from "../support/errors.ts";
-import { startTimer, type Timer } from "../support/timers.ts";
+import { resolvesWithin, startTimer, type Timer } from "../support/timers.ts";
 import { DescriptorType, MAX_STRING_SIZE } from "../usb/descriptors.ts";
 import { parseLanguages, parseString } from "../usb/parse_descriptors.ts";
 import { getDescriptor } from "../usb/setup.ts";
@@ -60,7 +60,7 @@ export class StringReader {
       const readText = async (index: number) => texts.set(index, parseString(await readString(read, index, language)));
       const missing = () => wanted.map((index) => async () => texts.has(index) || await readText(index));
       const all = runRequests(missing(), this.#together);
-      if (this.#together && wanted.length > 1 && await isOverdue(all, OVERDUE)) {
+      if (this.#together && wanted.length > 1 && !await resolvesWithin(all, OVERDUE)) {
         // The server may have dropped some. The first requests stand, in case the device is only slow.
         await Promise.race([all, runRequests(missing(), false).then(() => this.#together = false)]);
       } else await all;
@@ -85,12 +85,6 @@ export class StringReader {
         throw error;
       });
   }
-}
-
-function isOverdue(work: Promise<void>, delay: number): Promise<boolean> {
-  let timer: Timer;
-  const late = new Promise<boolean>((resolve) => timer = startTimer(delay, () => resolve(true)));
-  return Promise.race([work.then(() => false), late]).finally(() => clearTimeout(timer));
 }
 
 /** Some devices refuse a request for more than they have. Linux then asks for the header, and then for that much. */

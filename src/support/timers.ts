@@ -69,3 +69,10 @@ export async function withDeadline<T>(
     stopFollowing?.();
   }
 }
+
+/** Whether `work` resolves within `timeout`. It goes on either way. If it rejects in that time, so does this. */
+export function resolvesWithin(work: Promise<unknown>, timeout: number): Promise<boolean> {
+  let timer: Timer;
+  const late = new Promise<boolean>((resolve) => timer = startTimer(timeout, () => resolve(false)));
+  return Promise.race([work.then(() => true), late]).finally(() => clearTimeout(timer));
+}

@@ -1,5 +1,4 @@
 import assert from "node:assert/strict";
-import { gzipSync } from "node:zlib";
 import { diskDevice, serve, VirtualMedium } from "../../src/testing/mod.ts";
 import { READ_CAPACITY, SYNCHRONIZE_CACHE, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
 import { noise } from "../support/data.ts";
@@ -53,7 +52,16 @@ Deno.test("disk writes an image that ends inside a block, flushes, verifies, and
     /^This overwrites USB\/IP Virtual disk \(300.0 KiB, 1-1 on .*\nWrote 250,001 .*\nVerified 250,001 .*\n$/,
   );
   assert.deepEqual([code, medium.read(0, 600)], [0, expected]);
-  assert.deepEqual(commands.slice(-5).map(([opcode]) => opcode), [WRITE, SYNCHRONIZE_CACHE, 0x28, 0x28, 0x28]);
+  assert.deepEqual(commands.slice(-8).map(([opcode]) => opcode), [
+    WRITE,
+    SYNCHRONIZE_CACHE,
+    0x28,
+    0x28,
+    0x28,
+    WRITE,
+    SYNCHRONIZE_CACHE,
+    0x28,
+  ]);
   assert.match((await disk("--read out.img")).stderr, /^Read 307,200 bytes in .*\/s\)\n$/);
   assert.deepEqual(Deno.readFileSync(`${folder.path}/out.img`), expected);
 });
@@ -71,7 +79,7 @@ Deno.test("disk refuses what would lose data, and never calls a bad copy done", 
     [new VirtualMedium({ readOnly: true }), "--write in.img --yes", 5, /write-protected/],
     [new VirtualMedium(), "--read in.img", 2, /replaces the file in.img.*Add --yes/],
     [bad, "--write in.img --yes", 6, /not complete[^]*Writing block 6 .*write error/],
-    [forgetful, "--write in.img --yes", 6, /Block 5 differs/],
+    [forgetful, "--write in.img --yes", 6, /Block 6 differs/],
   ];
   await using server = serve(cases.map(([medium]) => diskDevice({ slots: [medium] })));
   await Promise.all(cases.map(async ([medium, options, expected, message], i) => {
@@ -91,15 +99,13 @@ Deno.test("disk refuses what is no image or would destroy one, and tells of a pa
   const image = noise(4096);
   Deno.writeFileSync(`${folder.path}/in.img`, image);
   Deno.linkSync(`${folder.path}/in.img`, `${folder.path}/link.img`);
-  Deno.writeFileSync(`${folder.path}/packed.img`, gzipSync(image));
   const bad = new VirtualMedium();
   bad.badBlocks.add(300);
   await using server = serve([diskDevice({ slots: [bad] }), diskDevice(), diskDevice()]);
   const cases = [
     ["9-9 --write in.img --capture link.img", 2, /same file as the image/],
     ["9-9 --read new.img --capture ./new.img", 2, /same file as the image/],
-    ["9-9 --write packed.img --yes", 2, /is compressed/],
-    ["9-9 --write -", 2, /needs a file, and not standard input/],
+    ["9-9 --write -", 2, /Add --yes/],
     ["1-1 --read part.img", 6, /not complete. part.img holds only the start[^]*block 300/],
     ["1-2 --read - --bytes 100", 0, /^Read 100 bytes/],
     ...CLI_IS_DENO ? [["1-3 --read /dev/stdout", 1, /run with --allow-all/]] : [],

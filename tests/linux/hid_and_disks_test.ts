@@ -1,9 +1,10 @@
 // The HID and disk drivers, on Linux's gadgets and QEMU's devices.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
+import { attach } from "../../mod.ts";
 import { listDisks, openDisk } from "../../src/drivers/disk/mod.ts";
 import { openHid } from "../../src/drivers/hid/mod.ts";
-import { HID, open } from "../behaviour/host.ts";
+import { HID, open, PATIENT } from "../behaviour/host.ts";
 import { roundTrips } from "../drivers/disk/urb_chain.ts";
 import { noise, text } from "../support/data.ts";
 import { cli, scratchFolder } from "../support/processes.ts";
@@ -85,8 +86,10 @@ test("QEMU's SuperSpeed disk reads and writes, though it drops status reads that
 
 for (const busId of [GADGET_DISK, QEMU_DISK]) {
   test(`disk ${busId} works on after commands that are cut off, garbled, or beyond its end`, async (guest) => {
-    await using device = await open(guest, busId);
-    await using disk = await openDisk(device);
+    const log: string[] = [];
+    await using device = await attach(guest.address, busId, { ...PATIENT, log: (line) => log.push(line) });
+    // With the size given, a refused command is not tried again in smaller ones.
+    await using disk = await openDisk(device, { commandSize: 120 << 10 });
     const expected = await disk.read(4096, 240);
     const { submit } = device;
     /** Changes the next command's wrapper. */
@@ -99,20 +102,16 @@ for (const busId of [GADGET_DISK, QEMU_DISK]) {
         await call({ timeout }).catch((error) => assert.equal(error.code, "timeout"));
         assert.deepEqual(await disk.read(4096, 240), expected);
       }
-      for (
-        const [change, message] of [
-          [(wrapper) => wrapper.with(17, 0x7f), /illegal request: the block is out of range/],
-          [(wrapper) => wrapper.with(7, 0x55), /wrong tag/],
-        ]
-      ) {
-        meddle(change);
-        await assert.rejects(call(), message);
-        assert.deepEqual(await disk.read(4096, 240), expected);
-      }
+      meddle((wrapper) => wrapper.with(17, 0x7f));
+      await assert.rejects(call(), /illegal request: the block is out of range/);
+      assert.deepEqual(await disk.read(4096, 240), expected);
+      meddle((wrapper) => wrapper.with(7, 0x55));
+      await call();
+      assert.match(log.splice(0).join(), /again, after this: the status has the wrong tag/);
     }
     meddle((wrapper) => wrapper.with(0, 0));
-    await assert.rejects(disk.read(4096, 1), /stall/);
     assert.deepEqual(await disk.read(4096, 240), expected);
+    assert.match(log.join(), /again, after this: .*stall/);
   });
 }
 

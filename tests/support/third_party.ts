@@ -8,3 +8,4 @@ export const loadEsptool = () => import("npm:esptool-js@0.7.0");
 // Its ES modules have imports that only a bundler resolves, so this is its CommonJS build.
 export const loadLedgerTransport = async () =>
   (await import("npm:@ledgerhq/hw-transport-webhid@6.36.0/lib/TransportWebHID")).default.default;
+export const loadSerialPortStream = () => import("npm:@serialport/stream@13.0.0");

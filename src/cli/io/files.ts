@@ -1,9 +1,14 @@
 // The files of data that a command line names. `name` is the option or operand, for messages.
-import { closeSync, openSync, promises, statSync, write } from "node:fs";
+import { closeSync, openSync, promises, realpathSync, statSync, write } from "node:fs";
 import { resolve } from "node:path";
 import { promisify } from "node:util";
+import { invalid } from "../../support/checks.ts";
 import { writeAll } from "../../transport/transport.ts";
 import { fileError } from "./file_error.ts";
+import { runtime, systemCode } from "./runtime.ts";
+
+/** The disks that are no block devices: macOS's and BSD's raw disks, Linux's flash chips, and Windows's drives. */
+const DISK_NAME = /^\/dev\/(r?disk\d|a?da\d|mtd\d)|^[\\/]{2}[.?][\\/](physicaldrive\d+|[a-z]:)$/i;
 
 /** A file that can be read at any place, and again. */
 export interface InputFile extends AsyncDisposable {
@@ -44,11 +49,40 @@ export function isSameFile(one: string, other: string): boolean {
   }
 }
 
-/** Opens the file at once, so that a bad path shows before any other work is done. With `"a"` it is not emptied. */
-export function createFile(name: string, path: string, mode: "w" | "a" = "w"): WritableStream<Uint8Array> {
+/** Whether `path` is a disk or a flash chip. Its size reads as 0, but writing to it destroys what it holds. */
+export function isDisk(path: string): boolean {
+  if (DISK_NAME.test(path)) return true;
+  try {
+    return runtime.mayRead(path) && (statSync(path).isBlockDevice() || DISK_NAME.test(realpathSync(path)));
+  } catch {
+    return false;
+  }
+}
+
+/** Whether creating `path` would destroy something. */
+export function holdsData(path: string): boolean {
+  if (isDisk(path)) return true;
+  try {
+    if (runtime.mayRead(path)) return statSync(path).isFile() && statSync(path).size > 0;
+    // With no permission to look, only trying to make it anew tells.
+    if (!path.startsWith("/dev/")) closeSync(openSync(path, "wx"));
+    return false;
+  } catch (error) {
+    // For any other failure, creating the file will say why.
+    return systemCode(error) === "EEXIST";
+  }
+}
+
+/** Opens the file at once, so that a bad path shows before any other work is done. It is emptied unless it `appends`. */
+export function createFile(
+  name: string,
+  path: string,
+  { appends = false, mayBeDisk = false } = {},
+): WritableStream<Uint8Array> {
+  if (!mayBeDisk && isDisk(path)) throw invalid(`${name} ${path} is a disk, and would be overwritten. Name a file.`);
   let fd: number;
   try {
-    fd = openSync(path, mode);
+    fd = openSync(path, appends ? "a" : "w");
   } catch (error) {
     throw fileError("write", name, path, error);
   }

@@ -9,7 +9,7 @@ export interface ProgressOptions {
   /** False where a running line would mix with the output. */
   readonly live: boolean;
   /** The bytes to expect. With it, the running line gives the share that is done, and the time left. */
-  readonly total?: number;
+  readonly total?: number | (() => number);
 }
 
 /** Counts bytes, shows the rate on standard error, and sums up there when it is disposed of. */
@@ -24,7 +24,8 @@ export class Progress implements Disposable {
     this.#verb = verb;
     this.#quiet = quiet;
     if (live && !quiet && runtime.isTerminal(Stream.error)) {
-      const text = (): string => total > 0 && total < Infinity ? this.#shareOf(total) : this.#summary();
+      const text = (size = typeof total === "number" ? total : Math.round(total())): string =>
+        size > 0 && size < Infinity ? this.#shareOf(size) : this.#summary();
       this.#timer = setInterval(() => showStatus(text()), REDRAW_INTERVAL);
     }
   }

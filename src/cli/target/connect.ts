@@ -153,7 +153,7 @@ export function within<T>(call: Call, work: Promise<T>, timeout: number | undefi
 }
 
 /** Runs `work`, which waits for `awaited`, under `--deadline`. */
-async function awaiting<T>(
+export async function awaiting<T>(
   call: Call,
   awaited: string,
   work: (signal: AbortSignal) => Promise<T>,

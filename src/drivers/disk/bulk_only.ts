@@ -3,7 +3,8 @@ import { Anchor, type Completion, type Device, type UrbRequest, UsbipError } fro
 import { viewOf } from "../../support/bytes.ts";
 import { hasCode, hasStatus } from "../../support/errors.ts";
 import { DEFAULT_TIMEOUT } from "../../support/limits.ts";
-import { abortable, withDeadline } from "../../support/timers.ts";
+import { TaskQueue } from "../../support/task_queue.ts";
+import { abortable, resolvesWithin, withDeadline } from "../../support/timers.ts";
 import {
   BULK_ONLY_RESET,
   CommandStatus,
@@ -14,25 +15,29 @@ import {
 } from "../../usb/mass_storage.ts";
 import { IN } from "../../usb/setup.ts";
 import type { DiskInterface } from "./find_interface.ts";
-import type { Command } from "./scsi.ts";
+import type { ScsiCommand } from "./scsi.ts";
 
 /** How long a failed command waits for the recovery. If that takes longer, the next command does it first. */
 const PROMPT_RECOVERY = 1000;
 const RESET_TIMEOUT = 5000;
+/** A disk that has been reset takes the next command within this time, unless it has not re-armed its endpoint. */
+const REARM_TIME = 700;
 /** A status follows the data of a read at once. After this long, the read that was queued for it is taken for lost. */
 const STATUS_DELAY = 200;
 /** After the first such loss, this many reads ask for their status late. Each further loss multiplies that by it. */
 const LATE_READS = 16;
 
 /** What bounds a command. */
-export interface Limits {
+export interface CommandLimits {
   readonly signal: AbortSignal;
   /** Milliseconds for each command. */
   readonly timeout: number;
+  /** When the whole call must have ended, by `performance.now()`. */
+  readonly deadline: number;
 }
 
 /** A command that ended with a valid status. */
-export interface Outcome {
+export interface CommandResult {
   readonly passed: boolean;
   /** The bytes of data that crossed the bus. */
   readonly moved: number;
@@ -44,9 +49,12 @@ export interface Outcome {
 export class BulkOnly {
   /** Sends a transfer only after the one before, as Linux does, for a disk that cannot be asked early. */
   lockstep = false;
+  /** No command may go out before the last one's status has been read, so all calls take turns. */
+  readonly turns = new TaskQueue();
+  /** When the disk was first spoken to, by `performance.now()`. */
+  readonly startedAt = performance.now();
   readonly #device: Device;
   readonly #interface: DiskInterface;
-  #lastTurn: Promise<void> = Promise.resolve();
   #tag = 0;
   /** Some disks have a signature of their own. As in Linux, the first is taken, and the rest must match it. */
   #signature: number | undefined;
@@ -54,6 +62,9 @@ export class BulkOnly {
   #lostStatusReads = 0;
   #lateReadsLeft = 0;
   #needsRecovery = false;
+  #isJustRecovered = false;
+  /** Some firmware accepts the bulk-only reset, and then takes no command until it is configured again. */
+  #recoversByConfiguring = false;
   #faultsInARow = 0;
   #lunCount: number | undefined;
 
@@ -67,17 +78,8 @@ export class BulkOnly {
     return this.#signature !== undefined;
   }
 
-  /** Runs `work` after all earlier work. No command may go out before the last one's status has been read. */
-  async inTurn<T>(signal: AbortSignal, work: () => Promise<T>): Promise<T> {
-    const earlier = this.#lastTurn;
-    const turn = Promise.withResolvers<void>();
-    this.#lastTurn = earlier.then(() => turn.promise);
-    try {
-      await abortable(earlier, signal);
-      return await work();
-    } finally {
-      turn.resolve();
-    }
+  log(message: string): void {
+    this.#device.log(message);
   }
 
   /** Selects the bulk-only setting, and gives the number of logical units. */
@@ -96,7 +98,7 @@ export class BulkOnly {
   }
 
   /** Call it in turn. However it ends, none of its URBs is left, and the next command finds the disk ready. */
-  async run(lun: number, command: Command, { signal, timeout }: Limits): Promise<Outcome> {
+  async run(lun: number, command: ScsiCommand, { signal, timeout }: CommandLimits): Promise<CommandResult> {
     if (this.#needsRecovery) await this.#recover(signal);
     signal.throwIfAborted();
     try {
@@ -112,21 +114,21 @@ export class BulkOnly {
   }
 
   /** BOT 5.3, with one difference: the three transfers go out together, and so share one round trip. */
-  async #exchange(anchor: Anchor, lun: number, command: Command): Promise<Outcome> {
+  async #exchange(anchor: Anchor, lun: number, command: ScsiCommand): Promise<CommandResult> {
     const { input, output } = this.#interface;
     const { direction, data } = command;
     const tag = this.#tag = this.#tag + 1 >>> 0;
     const submit = (request: UrbRequest): Promise<Completion> => anchor.submit(this.#device, request).done;
 
     const commandSent = submit({ endpoint: output, data: this.#wrap(tag, lun, command) });
-    if (this.lockstep) check("command", await commandSent, CommandWrapper.size);
+    if (this.lockstep) await this.#awaitCommand(commandSent);
     const dataMoved = data.length === 0
       ? undefined
       : submit(direction === "in" ? { endpoint: input, buffer: data } : { endpoint: output, data });
     const statusWaits = this.lockstep || (direction === "in" && this.#lateReadsLeft-- > 0);
     const statusRead = statusWaits ? undefined : submit({ endpoint: input, length: StatusWrapper.size });
 
-    check("command", await commandSent, CommandWrapper.size);
+    await this.#awaitCommand(commandSent);
     const moved = await dataMoved;
     // A stall is no fault here. It is how a disk declines the rest of the data, and the status follows (6.7.2, 6.7.3).
     const declined = moved?.status === "stall";
@@ -137,6 +139,16 @@ export class BulkOnly {
 
     const early = await (direction === "in" ? this.#statusBehindData(anchor, declined, statusRead) : statusRead);
     return { ...this.#unwrap(tag, await this.#readStatus(anchor, early)), moved: moved?.actualLength ?? 0 };
+  }
+
+  async #awaitCommand(sent: Promise<Completion>): Promise<void> {
+    const isInDoubt = this.#isJustRecovered && !this.#recoversByConfiguring;
+    this.#isJustRecovered = false;
+    if (isInDoubt && !await resolvesWithin(sent, REARM_TIME + 2 * this.#device.roundTrip)) {
+      this.#recoversByConfiguring = true;
+      throw fault("the disk takes no command after its reset");
+    }
+    check("command", await sent, CommandWrapper.size);
   }
 
   /** What came of a status read that was queued behind a data read, or nothing if it has to be made again. */
@@ -166,7 +178,7 @@ export class BulkOnly {
     return await read();
   }
 
-  #wrap(tag: number, lun: number, { bytes, direction, data }: Command): Uint8Array {
+  #wrap(tag: number, lun: number, { bytes, direction, data }: ScsiCommand): Uint8Array {
     const wrapper = new Uint8Array(CommandWrapper.size);
     [CommandWrapper.signature, tag, data.length].forEach((word, i) => viewOf(wrapper).setUint32(4 * i, word, true));
     const flags = direction === "in" && data.length > 0 ? IN : 0;
@@ -175,7 +187,7 @@ export class BulkOnly {
   }
 
   /** Throws unless the status is valid and meaningful (6.3). */
-  #unwrap(tag: number, completion: Completion): Omit<Outcome, "moved"> {
+  #unwrap(tag: number, completion: Completion): Omit<CommandResult, "moved"> {
     const view = viewOf(check("status", completion, StatusWrapper.size).data);
     const [signature, givenTag, residue] = [0, 4, 8].map((at) => view.getUint32(at, true));
     const status = view.getUint8(12);
@@ -188,7 +200,8 @@ export class BulkOnly {
 
   /** Reset recovery (5.3.4). A disk that refuses it, or on which it did no good last time, has its port reset too. */
   async #recover(signal?: AbortSignal, timeout = Infinity): Promise<void> {
-    const { number, input, output } = this.#interface;
+    const { number, setting, input, output } = this.#interface;
+    this.log("resetting the disk's transport");
     await onAnchor({ signal, timeout }, async (anchor) => {
       const options = { anchor, timeout: RESET_TIMEOUT };
       const reset = { ...BULK_ONLY_RESET, value: 0, index: number };
@@ -196,9 +209,16 @@ export class BulkOnly {
         await this.#device.controlOut(reset, undefined, { ...options, inTurn: true }).catch(ignoreRefusal) ===
           undefined;
       if (refused || this.#faultsInARow > 1) await this.#device.reset(options).catch(ignoreRefusal);
+      if (this.#recoversByConfiguring) {
+        await this.#device.setConfiguration(this.#device.configuration!.value, options).catch(ignoreRefusal);
+        if (!this.#device.alternates.includes(setting)) {
+          await this.#device.setInterface(number, setting.alternate, options);
+        }
+      }
       for (const endpoint of [input, output]) await this.#device.clearHalt(endpoint, options).catch(ignoreRefusal);
     });
     this.#needsRecovery = false;
+    this.#isJustRecovered = true;
   }
 }
 

@@ -1,7 +1,8 @@
 import { UsbipError } from "../../../mod.ts";
 import { checkDuration, checkOptions, checkSignal } from "../../support/checks.ts";
-import { startTimer } from "../../support/timers.ts";
-import type { BulkOnly, Limits } from "./bulk_only.ts";
+import { onAbort } from "../../support/on_abort.ts";
+import { withDeadline } from "../../support/timers.ts";
+import type { BulkOnly, CommandLimits } from "./bulk_only.ts";
 
 /** As in Linux. */
 const COMMAND_TIMEOUT = 30_000;
@@ -15,7 +16,7 @@ export interface DiskCallOptions {
 }
 
 /** The calls on one disk, which run in the order in which they were made. */
-export class Calls {
+export class DiskCalls {
   readonly #transport: BulkOnly;
   readonly #pending = new Map<AbortController, Promise<unknown>>();
 
@@ -23,24 +24,25 @@ export class Calls {
     this.#transport = transport;
   }
 
-  async run<T>(options: DiskCallOptions, work: (limits: Limits) => Promise<T>): Promise<T> {
+  async run<T>(options: DiskCallOptions, work: (limits: CommandLimits) => Promise<T>): Promise<T> {
     const { signal, timeout } = checkOptions(options);
     checkSignal(signal);
     signal?.throwIfAborted();
-    const controller = new AbortController();
-    const follow = (): void => controller.abort(signal?.reason);
-    const expire = (): void => controller.abort(new UsbipError("timeout", `it took more than ${timeout} ms.`));
-    const timer = startTimer(checkDuration("timeout", timeout ?? Infinity), expire);
-    signal?.addEventListener("abort", follow);
-    const limits = { signal: controller.signal, timeout: timeout === undefined ? COMMAND_TIMEOUT : Infinity };
-    const result = this.#transport.inTurn(controller.signal, () => work(limits));
-    this.#pending.set(controller, result);
+    const total = checkDuration("timeout", timeout ?? Infinity);
+    const stop = new AbortController();
+    const stopFollowing = signal && onAbort(signal, () => stop.abort(signal.reason));
+    const expired = (): Error => new UsbipError("timeout", `it took more than ${timeout} ms.`);
+    const times = { timeout: timeout === undefined ? COMMAND_TIMEOUT : Infinity, deadline: performance.now() + total };
+    const result = withDeadline(
+      { signal: stop.signal, timeout: total, expired },
+      (signal) => this.#transport.turns.run(() => work({ ...times, signal }), signal),
+    );
+    this.#pending.set(stop, result);
     try {
       return await result;
     } finally {
-      this.#pending.delete(controller);
-      signal?.removeEventListener("abort", follow);
-      clearTimeout(timer);
+      this.#pending.delete(stop);
+      stopFollowing?.();
     }
   }
 

@@ -1,17 +1,21 @@
 import { UsbipError } from "../../../mod.ts";
 import { checkBytes, checkInteger, invalid } from "../../support/checks.ts";
 import { hasCode } from "../../support/errors.ts";
-import type { Limits } from "./bulk_only.ts";
-import type { Calls, DiskCallOptions } from "./calls.ts";
+import { SenseKey } from "../../usb/mass_storage.ts";
+import type { CommandLimits } from "./bulk_only.ts";
+import type { DiskCallOptions, DiskCalls } from "./calls.ts";
 import { DiskError, failure, senseOf } from "./disk_error.ts";
-import { type DiskInfo, hasLongBlockNumbers, type LogicalUnit, meansOtherMedium, type Medium } from "./logical_unit.ts";
-import { type Command, moveBlocks } from "./scsi.ts";
+import { type DiskInfo, isFault, type LogicalUnit, meansOtherMedium, type Medium } from "./logical_unit.ts";
+import type { ScsiCommand } from "./scsi.ts";
 
+/** Linux has a list of disks that take no more blocks than this in a command. Here they are found out by trying. */
+const FEW_BLOCKS = 64;
+const OUT_OF_RANGE = 0x21;
 /** The longest array that every runtime can make. */
 const MAX_READ = 2 ** 31 - 1;
 
 /**
- * An open disk, from `openDisk`. Calls run in the order in which they are made, and fail with a `DiskError`.
+ * An open disk, from `openDisk`. DiskCalls run in the order in which they are made, and fail with a `DiskError`.
  *
  * When the medium is taken out or changed, the calls made so far fail. The next one measures the new medium.
  */
@@ -22,7 +26,7 @@ export interface Disk extends DiskInfo, AsyncDisposable {
   readonly blockCount: number;
   /** Whether the medium is write-protected. */
   readonly readOnly: boolean;
-  /** The most bytes in one command. Calls of this size, or of a multiple, waste no round trip. */
+  /** The most bytes in one command. DiskCalls of this size, or of a multiple, waste no round trip. */
   readonly commandSize: number;
   /** Reads `count` blocks from `block` on: all of them, or it rejects. */
   read(block: number, count: number, options?: DiskCallOptions): Promise<Uint8Array>;
@@ -45,9 +49,12 @@ export interface DiskParts {
   readonly info: DiskInfo;
   readonly medium: Medium;
   readonly unit: LogicalUnit;
-  readonly calls: Calls;
+  readonly calls: DiskCalls;
   /** The most bytes in one command. */
   readonly commandSize: number;
+  /** Whether the user has chosen that size. */
+  readonly isSizeGiven: boolean;
+  log(message: string): void;
   release(): void;
 }
 
@@ -60,6 +67,7 @@ export class OpenDisk implements Disk {
   readonly #parts: DiskParts;
   #medium: Medium;
   #mediumChanges = 0;
+  #maxBlocks = Infinity;
   #needsFlush = false;
   #closing: Promise<void> | undefined;
 
@@ -87,7 +95,8 @@ export class OpenDisk implements Disk {
   }
 
   get commandSize(): number {
-    return Math.max(Math.floor(this.#parts.commandSize / this.blockSize), 1) * this.blockSize;
+    return Math.min(Math.max(Math.floor(this.#parts.commandSize / this.blockSize), 1), this.#maxBlocks) *
+      this.blockSize;
   }
 
   async read(block: number, count: number, options: DiskCallOptions = {}): Promise<Uint8Array> {
@@ -140,7 +149,7 @@ export class OpenDisk implements Disk {
   }
 
   /** Runs `work` in its turn. What was meant for one medium must never reach the next. */
-  #call(options: DiskCallOptions, work: (limits: Limits) => Promise<void>): Promise<void> {
+  #call(options: DiskCallOptions, work: (limits: CommandLimits) => Promise<void>): Promise<void> {
     const { unit, calls } = this.#parts;
     const changes = this.#mediumChanges;
     if (this.#closing) throw closedError();
@@ -160,7 +169,7 @@ export class OpenDisk implements Disk {
 
   /** Moves the bytes that `prepare` gives, a command at a time. It is called in turn, once the medium is known. */
   async #transfer(
-    direction: Command["direction"],
+    direction: ScsiCommand["direction"],
     first: number,
     options: DiskCallOptions,
     prepare: () => Uint8Array,
@@ -170,27 +179,47 @@ export class OpenDisk implements Disk {
     try {
       await this.#call(options, async (limits) => {
         const data = prepare();
-        const step = this.commandSize;
-        for (let at = 0; at < data.length; at += step, block += count) {
-          const piece = data.subarray(at, at + step);
-          count = piece.length / this.blockSize;
-          await this.#move({ direction, data: piece }, block, limits);
+        const { blockSize } = this;
+        for (let at = 0; at < data.length; at += count * blockSize, block += count) {
+          const move = (blocks: number): Promise<void> =>
+            this.#move({ direction, data: data.subarray(at, at + (count = blocks) * blockSize) }, block, limits);
+          await move(Math.min(this.commandSize, data.length - at) / blockSize).catch(async (error) => {
+            const [tried, fewer] = [count, this.#fewerBlocksAfter(error, block, count)];
+            if (fewer === undefined) throw error;
+            await move(fewer).catch((again) =>
+              Promise.reject(hasCode(again, "transfer") ? (count = tried, error) : again)
+            );
+            this.#parts.log(`the disk failed a command of ${tried} blocks, and took one of ${fewer}`);
+            if (block + tried < this.blockCount) this.#maxBlocks = fewer;
+          });
         }
       });
     } catch (error) {
       const blamed = senseOf(error)?.block ?? NaN;
       if (blamed >= block && blamed < block + count) block = blamed;
       const verb = direction === "in" ? "Reading" : "Writing";
-      throw failure(`${verb} block ${block} of ${this.#parts.name}`, error, block);
+      const failed = failure(`${verb} block ${block} of ${this.#parts.name}`, error, block);
+      if (failed instanceof DiskError) failed.mayBeOtherMedium = !this.#parts.unit.medium;
+      throw failed;
     }
   }
 
+  /** The size of a smaller command that may work where one of `count` blocks has failed, if there is reason to hope. */
+  #fewerBlocksAfter(error: unknown, block: number, count: number): number | undefined {
+    const { unit, isSizeGiven } = this.#parts;
+    const sense = senseOf(error);
+    if (!hasCode(error, "transfer") || !unit.medium || sense?.deferred || count === 1) return undefined;
+    // Some readers can reach their last block only in a command of its own.
+    if (block + count === this.blockCount) return count - 1;
+    const mayBeTooLarge = isFault(error) || (sense?.key === SenseKey.illegalRequest && sense.code !== OUT_OF_RANGE);
+    return mayBeTooLarge && !isSizeGiven && count > FEW_BLOCKS ? FEW_BLOCKS : undefined;
+  }
+
   /** One READ or WRITE, which counts as done only if the bus and the disk agree that all of it moved. */
-  async #move(transfer: Pick<Command, "direction" | "data">, block: number, limits: Limits): Promise<void> {
+  async #move(transfer: Pick<ScsiCommand, "direction" | "data">, block: number, limits: CommandLimits): Promise<void> {
     const { unit } = this.#parts;
     const { direction, data } = transfer;
-    const place = { block, count: data.length / this.blockSize, long: hasLongBlockNumbers(this.#medium) };
-    const { moved, residue } = await unit.run(moveBlocks(transfer, place), limits);
+    const { moved, residue } = await unit.move(transfer, block, limits);
     let done = Math.min(moved, Math.max(data.length - residue, 0));
     if (done < moved && unit.hasFalseResidues) {
       if (direction === "in" || await this.#holds(block, data, limits)) done = moved;
@@ -202,13 +231,13 @@ export class OpenDisk implements Disk {
   }
 
   /** Where a residue means nothing, only reading back tells a whole write from a short one. */
-  async #holds(block: number, data: Uint8Array, limits: Limits): Promise<boolean> {
+  async #holds(block: number, data: Uint8Array, limits: CommandLimits): Promise<boolean> {
     const copy = new Uint8Array(data.length);
     await this.#move({ direction: "in", data: copy }, block, limits);
     return copy.every((byte, i) => byte === data[i]);
   }
 
-  async #flush(limits: Limits): Promise<void> {
+  async #flush(limits: CommandLimits): Promise<void> {
     await this.#parts.unit.flush(limits);
     this.#needsFlush = false;
   }

@@ -14,6 +14,12 @@ export class DiskError extends UsbipError {
   /** Of a read or a write: the block that the disk blames, or else the first of the command that failed. */
   readonly block: number | undefined;
 
+  /**
+   * Whether the next call would measure the medium afresh, and so could go on with another one.
+   * @internal
+   */
+  mayBeOtherMedium = false;
+
   /** Wraps a failure's details. */
   constructor(code: ErrorCode, message: string, { sense, block }: { sense?: Sense; block?: number } = {}) {
     super(code, message);

@@ -1,17 +1,22 @@
 import { type AlternateDescriptor, type Device, UsbipError } from "../../../mod.ts";
 import { checkInteger, checkOptions } from "../../support/checks.ts";
 import { hasCode } from "../../support/errors.ts";
+import { pause } from "../../support/timers.ts";
 import { isSuperSpeed } from "../../usb/descriptors.ts";
 import { MAX_LUN } from "../../usb/mass_storage.ts";
-import { BulkOnly } from "./bulk_only.ts";
-import { Calls, type DiskCallOptions } from "./calls.ts";
+import { BulkOnly, type CommandLimits } from "./bulk_only.ts";
+import { type DiskCallOptions, DiskCalls } from "./calls.ts";
 import { type Disk, OpenDisk } from "./disk.ts";
 import { failure } from "./disk_error.ts";
 import { findInterface } from "./find_interface.ts";
-import { type DiskInfo, LogicalUnit } from "./logical_unit.ts";
+import { type DiskInfo, LogicalUnit, type Medium } from "./logical_unit.ts";
 
 /** What Linux sends at most, and so what disks are known to take. */
 const COMMAND_SIZE = { usual: 120 << 10, superSpeed: 1 << 20 };
+
+/** In milliseconds. */
+const WAKING_TIME = 1500;
+const WAKING_INTERVAL = 100;
 
 /** Options of {@linkcode listDisks}. */
 export interface ListDisksOptions extends DiskCallOptions {
@@ -41,6 +46,9 @@ const shared = new WeakMap<AlternateDescriptor, { transport: BulkOnly; openLuns:
  * Opens a disk of an attached device: waits for it to be ready, and measures its medium. Rejects as `"not-found"` if
  * there is none. Several logical units of a device may be open at once.
  *
+ * @throws {DiskError} `"not-found"` for no medium or no such unit; `"timeout"`; `"closed"`; `"transfer"`.
+ * @throws {UsbipError} `"invalid"` if the device is no disk; `"busy"` if that unit is open already.
+ *
  * @example
  * ```ts
  * import { attach } from "@usbip/client";
@@ -68,14 +76,24 @@ export async function openDisk(device: Device, options: DiskOptions = {}): Promi
   if (openLuns.has(lun)) throw new UsbipError("busy", `The ${name} is open already.`);
   openLuns.add(lun);
   const release = (): void => void openLuns.delete(lun);
-  const [calls, unit] = [new Calls(transport), new LogicalUnit(transport, lun)];
+  const [calls, unit] = [new DiskCalls(transport), new LogicalUnit(transport, lun)];
   try {
     return await calls.run(options, async (limits) => {
       const lunCount = await transport.start(limits.signal);
       if (lun >= lunCount) throw new UsbipError("not-found", `its last logical unit is ${lunCount - 1}.`);
-      const [info, medium] = [await unit.identify(limits), await unit.measure(limits)];
+      const [info, medium] = [await unit.identify(limits), await measureOnceAwake(unit, transport, limits)];
       const size = Math.min(commandSize, device.maxTransferSize);
-      return new OpenDisk({ name, info, medium, unit, calls, commandSize: size, release });
+      return new OpenDisk({
+        name,
+        info,
+        medium,
+        unit,
+        calls,
+        commandSize: size,
+        isSizeGiven: options.commandSize !== undefined,
+        log: (message) => device.log(message),
+        release,
+      });
     });
   } catch (error) {
     release();
@@ -83,11 +101,15 @@ export async function openDisk(device: Device, options: DiskOptions = {}): Promi
   }
 }
 
-/** Asks each logical unit of a device what it is, whether or not it holds a medium. */
+/**
+ * Asks each logical unit of a device what it is, whether or not it holds a medium.
+ *
+ * @throws {UsbipError} `"invalid"` if the device is no disk, and otherwise a `DiskError`.
+ */
 export async function listDisks(device: Device, options: ListDisksOptions = {}): Promise<DiskInfo[]> {
   const { transport } = sharedBy(device, checkOptions(options));
   try {
-    return await new Calls(transport).run(options, async (limits) => {
+    return await new DiskCalls(transport).run(options, async (limits) => {
       const disks: DiskInfo[] = [];
       const lunCount = await transport.start(limits.signal);
       for (let lun = 0; lun < lunCount; lun++) {
@@ -101,6 +123,18 @@ export async function listDisks(device: Device, options: ListDisksOptions = {}):
     });
   } catch (error) {
     throw failure(`Listing the disks of ${device.info.busId}`, error);
+  }
+}
+
+/** A reader that has just been attached, and so reset, may say for a moment that its slot is empty. */
+async function measureOnceAwake(unit: LogicalUnit, transport: BulkOnly, limits: CommandLimits): Promise<Medium> {
+  const awakeAt = Math.min(transport.startedAt + WAKING_TIME, (performance.now() + limits.deadline) / 2);
+  for (;; await pause(WAKING_INTERVAL, limits.signal)) {
+    try {
+      return await unit.measure(limits);
+    } catch (error) {
+      if (!hasCode(error, "not-found") || performance.now() + WAKING_INTERVAL > awakeAt) throw error;
+    }
   }
 }
 

@@ -2,7 +2,7 @@
 import { NO_BYTES } from "../../support/bytes.ts";
 import { Opcode, READ_CAPACITY_ACTION } from "../../usb/mass_storage.ts";
 
-export interface Command {
+export interface ScsiCommand {
   /** The command descriptor block. */
   readonly bytes: readonly number[];
   readonly direction: "in" | "out";
@@ -10,29 +10,31 @@ export interface Command {
   readonly data: Uint8Array;
 }
 
+const MODE_SENSE_10 = 0x5a;
 const ALL_PAGES = 0x3f;
 
 export const TEST_UNIT_READY = withNoData([Opcode.testUnitReady, 0, 0, 0, 0, 0]);
 export const START_UNIT = withNoData([Opcode.startStopUnit, 0, 0, 0, 1, 0]);
 export const SYNCHRONIZE_CACHE = withNoData([Opcode.synchronizeCache10, ...bigEndian(0, 9)]);
 
-export const inquiry = (): Command => asking(36, [Opcode.inquiry, 0, 0, 0, 36, 0]);
-export const modeSense = (): Command => asking(192, [Opcode.modeSense6, 0, ALL_PAGES, 0, 192, 0]);
-export const readCapacity10 = (): Command => asking(8, [Opcode.readCapacity10, ...bigEndian(0, 9)]);
-export const readCapacity16 = (): Command =>
+export const inquiry = (): ScsiCommand => asking(36, [Opcode.inquiry, 0, 0, 0, 36, 0]);
+export const modeSense10 = (): ScsiCommand => asking(192, [MODE_SENSE_10, 0, ALL_PAGES, ...bigEndian(192, 6), 0]);
+export const modeSense6 = (): ScsiCommand => asking(192, [Opcode.modeSense6, 0, ALL_PAGES, 0, 192, 0]);
+export const readCapacity10 = (): ScsiCommand => asking(8, [Opcode.readCapacity10, ...bigEndian(0, 9)]);
+export const readCapacity16 = (): ScsiCommand =>
   asking(32, [Opcode.readCapacity16, READ_CAPACITY_ACTION, ...bigEndian(32, 12), 0, 0]);
 
 /** `long` leaves room for a block number of 64 bits. */
-export function requestSense({ long }: { long: boolean }): Command {
+export function requestSense({ long }: { long: boolean }): ScsiCommand {
   const length = long ? 96 : 18;
   return asking(length, [Opcode.requestSense, 0, 0, 0, length, 0]);
 }
 
 /** READ or WRITE. `long` asks for the 16-byte form, whose block numbers have 64 bits. */
 export function moveBlocks(
-  transfer: Pick<Command, "direction" | "data">,
+  transfer: Pick<ScsiCommand, "direction" | "data">,
   { block, count, long }: { block: number; count: number; long: boolean },
-): Command {
+): ScsiCommand {
   const isRead = transfer.direction === "in";
   const bytes = long
     ? [isRead ? Opcode.read16 : Opcode.write16, 0, ...bigEndian(block, 8), ...bigEndian(count, 4), 0, 0]
@@ -49,10 +51,10 @@ function bigEndian(value: number, size: number): number[] {
   return Array.from({ length: size }, (_, i) => Math.floor(value / 256 ** (size - 1 - i)) % 256);
 }
 
-function withNoData(bytes: number[]): Command {
+function withNoData(bytes: number[]): ScsiCommand {
   return { bytes, direction: "out", data: NO_BYTES };
 }
 
-function asking(length: number, bytes: number[]): Command {
+function asking(length: number, bytes: number[]): ScsiCommand {
   return { bytes, direction: "in", data: new Uint8Array(length) };
 }

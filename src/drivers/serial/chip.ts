@@ -7,6 +7,7 @@ import type {
   EndpointDescriptor,
   Setup,
 } from "../../../mod.ts";
+import type { AdapterIds } from "./chips/adapter_ids.ts";
 import type { FlowControl } from "./flow_control.ts";
 import type { LineCoding } from "./line_coding.ts";
 import type { LineErrorKind } from "./line_error.ts";
@@ -48,14 +49,16 @@ export interface Probe {
   readonly ask: Ask;
   /** Whether the user has asked for parity, and to hear of errors. */
   readonly checksParity: boolean;
+  /** Whether the user has named the driver. Then nothing is made of the device's ids. */
+  readonly isChosen: boolean;
   /** As for `openSerial`. */
   readonly latencyTimer: number | undefined;
 }
 
 /** A family of chips. */
 export interface Driver {
-  /** The product ids that it takes unasked, by vendor id. */
-  readonly ids?: Readonly<Record<number, readonly number[]>>;
+  /** The devices that it takes unasked. */
+  readonly ids?: AdapterIds;
   /** `isChosen` says that the user has named this driver. */
   ports(configuration: ConfigurationDescriptor, descriptor: DeviceDescriptor, isChosen: boolean): PortLayout[];
   /** Finds out which chip it is, and changes nothing. */

@@ -7,6 +7,7 @@ import { defaultAlternate } from "../../usb/descriptors.ts";
 import type { Driver, PortLayout } from "./chip.ts";
 import { acm } from "./chips/acm.ts";
 import { explainIncompleteAcm } from "./chips/acm_layout.ts";
+import { idKey } from "./chips/adapter_ids.ts";
 import { ch34x } from "./chips/ch34x.ts";
 import { cp210x } from "./chips/cp210x.ts";
 import { ftdi } from "./chips/ftdi.ts";
@@ -18,6 +19,14 @@ export type SerialDriver = "acm" | "ftdi" | "cp210x" | "ch34x" | "pl2303";
 /** The first that finds ports has the device. */
 export const DRIVERS: Readonly<Record<SerialDriver, Driver>> = { acm, ftdi, cp210x, ch34x, pl2303 };
 export const DRIVER_NAMES = Object.keys(DRIVERS) as readonly SerialDriver[];
+
+/** By vendor id. Other vendors may use any maker's chips. */
+const CHIP_MAKERS: Record<number, SerialDriver | undefined> = {
+  0x0403: "ftdi",
+  0x10c4: "cp210x",
+  0x1a86: "ch34x",
+  0x067b: "pl2303",
+};
 
 /** The descriptors that tell which ports a device has. A `Device` will do. */
 export interface DescribedDevice {
@@ -49,6 +58,11 @@ export function findSerialPorts(device: DescribedDevice, options: { driver?: Ser
   ));
 }
 
+/** Whether a device with these ids is known to be an adapter, whatever its classes are. */
+export function isKnownAdapter(ids: { vendorId: number; productId: number }): boolean {
+  return DRIVER_NAMES.some((name) => DRIVERS[name].ids?.has(idKey(ids)));
+}
+
 /** Throws, saying what the device is, unless it has such a port in its active configuration. */
 export function findPort(device: Device, index: number, driver?: SerialDriver): Port {
   const ports = portsOf(device, driver);
@@ -61,12 +75,15 @@ export function findPort(device: Device, index: number, driver?: SerialDriver): 
 }
 
 function portsOf({ descriptor, configuration }: DescribedDevice, chosen?: SerialDriver): Port[] {
-  const drivers = chosen !== undefined ? [checkOneOf("driver", chosen, DRIVER_NAMES)] : DRIVER_NAMES.filter((name) => {
-    const { ids } = DRIVERS[name];
-    return !ids || ids[descriptor.vendorId]?.includes(descriptor.productId);
-  });
+  const key = idKey(descriptor);
+  const drivers = chosen !== undefined
+    ? [checkOneOf("driver", chosen, DRIVER_NAMES)]
+    : DRIVER_NAMES.filter((name) => DRIVERS[name].ids?.has(key) ?? true);
   for (const driver of drivers) {
-    const layouts = configuration ? DRIVERS[driver].ports(configuration, descriptor, chosen !== undefined) : [];
+    // A user who names the driver gets every interface that it can use, JTAG or not.
+    const numbers = chosen === undefined ? DRIVERS[driver].ids?.get(key) : undefined;
+    const layouts = (configuration ? DRIVERS[driver].ports(configuration, descriptor, chosen !== undefined) : [])
+      .filter(({ data }) => numbers?.includes(data.number) ?? true);
     if (layouts.length > 0) return layouts.map((layout) => ({ driver, layout }));
   }
   return [];
@@ -92,7 +109,7 @@ function explainAbsence(device: Device, driver?: SerialDriver): [explanation: st
   const incomplete = explainIncompleteAcm(configuration);
   if (incomplete) return [incomplete + cut];
   const adapters = DRIVER_NAMES.filter((name) => DRIVERS[name].ids);
-  const likely = adapters.find((name) => DRIVERS[name].ids![descriptor.vendorId]);
+  const likely = CHIP_MAKERS[descriptor.vendorId];
   const advice = { key: "name-driver", text: "the driver option (--driver)" };
   const remedy = `If it is a rebranded adapter, name its chip with ${advice.text}: ${
     likely ? `by its vendor id, ${likely}` : listed(adapters)

@@ -58,6 +58,7 @@ export async function openSerial(device: Device, options: SerialOptions): Promis
         layout,
         ask: control.asker({ signal }),
         checksParity,
+        isChosen: options.driver !== undefined,
         latencyTimer,
       });
       const port = new GenericPort({ device, driver, layout, chip, control, release }, options);

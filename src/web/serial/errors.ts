@@ -1,7 +1,7 @@
 import type { Device } from "../../../mod.ts";
 import { LineError } from "../../drivers/serial/mod.ts";
 import { messageOf } from "../../support/errors.ts";
-import { startTimer, type Timer } from "../../support/timers.ts";
+import { resolvesWithin } from "../../support/timers.ts";
 import { domError } from "../platform/dom_error.ts";
 
 /** An unplug fails transfers first, and ends the connection only when the server's hub has noticed it. */
@@ -22,9 +22,6 @@ export function deviceLost(cause?: unknown): Error {
 /** Web Serial's name for the failure of a stream. */
 export async function streamError(error: unknown, device: Device): Promise<Error> {
   if (error instanceof LineError) return domError(LINE_ERRORS[error.kind], error.message, error);
-  let timer: Timer;
-  const stays = new Promise<false>((resolve) => timer = startTimer(UNPLUG_TIME, () => resolve(false)));
-  const isLost = await Promise.race([device.closed.then(() => true), stays]);
-  clearTimeout(timer);
+  const isLost = await resolvesWithin(device.closed, UNPLUG_TIME);
   return isLost ? deviceLost(error) : domError("UnknownError", messageOf(error), error);
 }

@@ -1,4 +1,4 @@
-import type { FoundSerialPort, SerialInputSignals, SerialOutputSignals } from "../../drivers/serial/mod.ts";
+import type { SerialInputSignals, SerialOutputSignals } from "../../drivers/serial/mod.ts";
 import { ConnectionEventTarget } from "../discovery/connection_events.ts";
 import { OpenState } from "../discovery/open_state.ts";
 import type { Profile } from "../discovery/profile.ts";
@@ -7,7 +7,7 @@ import type { Bytes } from "../platform/bytes.ts";
 import { networkError } from "../platform/dom_error.ts";
 import { deviceLost } from "./errors.ts";
 import { checkSerialOptions, convertSerialOptions, type SerialOptions } from "./options.ts";
-import { PortSession } from "./port_session.ts";
+import { type PortChoice, PortSession } from "./port_session.ts";
 
 /** Which device a port belongs to. */
 export interface SerialPortInfo {
@@ -21,7 +21,7 @@ export interface SerialPortInfo {
  * Where a port is in its device.
  * @internal
  */
-export interface PortPlace extends FoundSerialPort {
+export interface PortPlace extends PortChoice {
   readonly configuration: number;
 }
 

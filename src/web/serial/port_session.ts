@@ -1,5 +1,10 @@
 import type { Device } from "../../../mod.ts";
-import { type FoundSerialPort, openSerial, type SerialPort as DriverPort } from "../../drivers/serial/mod.ts";
+import {
+  type FoundSerialPort,
+  openSerial,
+  type SerialDriver,
+  type SerialPort as DriverPort,
+} from "../../drivers/serial/mod.ts";
 import type { OpenResource } from "../discovery/open_state.ts";
 import { domError } from "../platform/dom_error.ts";
 import { Input } from "./input.ts";
@@ -11,6 +16,14 @@ const FLUSH_MARGIN = 500;
 const MAX_FLUSH_TIME = 5000;
 const MAX_BITS_PER_CHARACTER = 12;
 
+/**
+ * A port that was found, and the driver that the user named to find it. Naming one can change the numbers of the ports.
+ * @internal
+ */
+export interface PortChoice extends FoundSerialPort {
+  readonly chosenDriver: SerialDriver | undefined;
+}
+
 /** An open port: the driver's, and the streams around it. */
 export class PortSession implements OpenResource {
   readonly port: DriverPort;
@@ -18,13 +31,13 @@ export class PortSession implements OpenResource {
   readonly output: Output;
   #loss: Error | undefined;
 
-  static async open(device: Device, found: FoundSerialPort, options: Required<SerialOptions>): Promise<PortSession> {
-    const { port, driver } = found;
+  static async open(device: Device, found: PortChoice, options: Required<SerialOptions>): Promise<PortSession> {
+    const { port, driver, chosenDriver } = found;
     const { bufferSize, flowControl, ...coding } = options;
     const opened = await openSerial(device, {
       ...coding,
       port,
-      driver,
+      driver: chosenDriver,
       // CDC-ACM has no request for it, and operating systems open such a port all the same.
       flowControl: driver === "acm" ? "none" : flowControl,
       failOnLineError: true,

@@ -72,7 +72,9 @@ export class Serial extends DeviceManager<SerialPort, Event> {
           const ports = findSerialPorts({ descriptor, configuration }, { driver });
           const { value } = configuration;
           if (ports.length > 0) {
-            return ports.map((at) => new SerialPort(profile, { ...at, configuration: value }, access));
+            return ports.map((at) =>
+              new SerialPort(profile, { ...at, configuration: value, chosenDriver: driver }, access)
+            );
           }
         }
         return [];

@@ -119,7 +119,7 @@ Deno.test("an error carries the sense in words, and the block that the disk blam
     sense: { key: 3, code: 0x11, qualifier: 0, deferred: false, block: 777, text },
   });
   await assert.rejects(disk.write(700, noise(51200)), { block: 777, message: /^Writing block 777.*write error/ });
-  fixture.refuse(READ, [4, 0x44]);
+  fixture.refuse(READ, [4, 0x44], 6);
   await assert.rejects(disk.read(5, 1), { block: 5, message: /hardware error: internal failure/ });
   assert.equal((await disk.read(778, 1)).length, 512);
 });
@@ -201,11 +201,11 @@ Deno.test("a failure whose reason is lost counts as a new medium, and leaves ear
 });
 
 Deno.test("after a fault, a removable medium is measured once, and a fixed one is not", async () => {
-  for (const [flag, expected] of [[0x80, [READ, READ_CAPACITY, READ, READ]], [0, [READ, READ, READ]]]) {
+  for (const [flag, expected] of [[0x80, [READ, READ_CAPACITY, READ, READ, READ]], [0, [READ, READ, READ, READ]]]) {
     await using fixture = await opened({ prepare: ({ on }) => on(INQUIRY, "data", (data) => data.with(1, flag)) });
     fixture.on(READ, "status", (status) => status.with(12, 2));
     const calls = await Promise.allSettled([0, 1, 2].map((block) => fixture.disk.read(block, 1)));
-    assert.deepEqual(calls.map(({ status }) => status), ["rejected", "fulfilled", "fulfilled"]);
+    assert.deepEqual(calls.map(({ status }) => status), ["fulfilled", "fulfilled", "fulfilled"]);
     assert.deepEqual(fixture.commands.map(([opcode]) => opcode), expected);
   }
 });

@@ -61,12 +61,21 @@ const FAULTS = [
 ];
 
 for (const [name, opcodes, phase, meddle, message, recovery] of FAULTS) {
-  Deno.test(`${name} fails the call, and the next one works`, async () => {
+  Deno.test(`${name} ${recovery?.includes("reset") === false ? "fails the call" : "is tried again, and fails the call if it persists"}, and the next call works`, async () => {
     for (const lockstep of [false, true]) {
       await using fixture = await opened({}, { lockstep });
       for (const opcode of opcodes) {
+        const isRetried = recovery?.includes("reset") ?? true;
+        const fails = () =>
+          assert.rejects(call(fixture, opcode), { name: "DiskError", code: "transfer", block: 8, message });
+        if (isRetried) {
+          await using persistent = await opened({}, { lockstep });
+          persistent.on(opcode, phase, meddle, 6);
+          await assert.rejects(call(persistent, opcode), { name: "DiskError", code: "transfer", block: 8, message });
+          await works(persistent);
+        }
         fixture.on(opcode, phase, meddle);
-        await assert.rejects(call(fixture, opcode), { name: "DiskError", code: "transfer", block: 8, message });
+        await (isRetried ? call(fixture, opcode) : fails());
         const seen = fixture.recoveries();
         assert.deepEqual(recovery ? seen : seen.slice(-3), recovery ?? RESET_RECOVERY);
         await works(fixture, opcode);
@@ -137,15 +146,13 @@ Deno.test("the port is reset if the disk refuses its own reset, or that did no g
   await using fixture = await opened();
   const escalated = ["reset", "port reset", "clear in", "clear out"];
   fixture.on(undefined, "status", (bytes) => bytes.with(12, 2), 2);
-  for (const expected of [RESET_RECOVERY, escalated]) {
-    await assert.rejects(call(fixture, READ), /phase error/);
-    assert.deepEqual(fixture.recoveries(), expected);
-  }
+  await call(fixture, READ);
+  assert.deepEqual(fixture.recoveries().slice(0, 7), [...RESET_RECOVERY, ...escalated]);
   await works(fixture);
   fixture.recoveries();
   fixture.virtual.control = stall;
   fixture.on(READ, "status", (bytes) => bytes.with(12, 2));
-  await assert.rejects(call(fixture, READ), /phase error/);
+  await call(fixture, READ);
   assert.deepEqual(fixture.recoveries(), escalated);
   await works(fixture);
 });
@@ -177,8 +184,8 @@ Deno.test("a recovery that hangs is left to the next call", async () => {
   await using fixture = await opened();
   const { control } = fixture.virtual;
   fixture.virtual.control = never;
-  fixture.on(READ, "command", stall);
-  await assert.rejects(call(fixture, READ), /command failed/);
+  fixture.on(READ, "command", never);
+  await assert.rejects(call(fixture, READ, { timeout: 20 }), { code: "timeout" });
   fixture.virtual.control = control;
   await works(fixture);
   assert.deepEqual(fixture.recoveries(), ["reset", ...RESET_RECOVERY]);
@@ -269,13 +276,15 @@ Deno.test("whatever a status says, a write is done only if it says so in full", 
   await fc.assert(
     fc.asyncProperty(changes, async (changes) => {
       let isIntact;
+      fixture.commands.length = 0;
       fixture.on(WRITE, "status", (bytes) => {
         const changed = Object.assign(bytes.slice(), Object.fromEntries(changes));
         isIntact = changed.join() === bytes.join();
         return changed;
       });
       const outcome = await call(fixture, WRITE).catch((error) => error.name);
-      assert.equal(outcome, isIntact ? undefined : "DiskError");
+      const writes = fixture.commands.splice(0).filter(([opcode]) => opcode === WRITE).length;
+      assert(isIntact ? outcome === undefined && writes === 1 : outcome === "DiskError" || writes > 1);
       await works(fixture);
     }),
     runs(60),

@@ -1,7 +1,8 @@
 // Flow control by XON and XOFF, the latency timer, and what a port says of its settings.
 import assert from "node:assert/strict";
-import { openSerial } from "../../../src/drivers/serial/mod.ts";
-import { serialDevice, Stall } from "../../../src/testing/mod.ts";
+import { findSerialPorts, openSerial } from "../../../src/drivers/serial/mod.ts";
+import { serialDevice, serve, Stall } from "../../../src/testing/mod.ts";
+import { createSerial } from "../../../src/web/serial/mod.ts";
 import { bytes, fence, text } from "../../support/data.ts";
 import { isPending } from "../../support/waiting.ts";
 import { attached, BAUD, CHIPS, FAMILIES, intercepting, opened } from "./fixture.ts";
@@ -126,4 +127,33 @@ Deno.test("at most 1,024 line errors wait behind a reader that does not read", a
   let errors = 0;
   while (await fixture.port.readUntil("end").then(() => false, () => true)) errors++;
   assert.equal(errors, 1024);
+});
+
+Deno.test("other makers' ids open with no option, and a debugger's JTAG port is left out unless the driver is named", async () => {
+  for (const virtual of [{ ...CHIPS.CP2102(), productId: 0x8a2a }, { ...CHIPS.FT232R(), productId: 0xf458 }]) {
+    await using fixture = await opened(virtual);
+    await fixture.port.write("x");
+    await fixture.port.readUntil("x");
+  }
+  const probe = { ...CHIPS.FT2232H(), vendorId: 0x15ba, productId: 0x002b };
+  await using fixture = await attached(probe);
+  const interfaces = (options?) => findSerialPorts(fixture.device, options).map(({ interfaces: [number] }) => number);
+  assert.deepEqual([interfaces(), interfaces({ driver: "ftdi" })], [[1], [0, 1]]);
+  await fixture.device.close();
+  await using serial = createSerial(fixture.server.address);
+  await (await serial.requestPort()).open({ baudRate: 1200 });
+  assert.deepEqual(probe.lines.map(({ settings }) => settings.baudRate), [9600, 1200]);
+});
+
+Deno.test("a product with a rate of its own gets it, as on Linux, unless the driver is named", async () => {
+  for (const [driver, baudRate] of [[undefined, 1_200_000], ["ftdi", 19_200]]) {
+    await using fixture = await opened({ ...CHIPS.FT232R(), productId: 0xda74 }, { baudRate: 19_200, driver });
+    assert.equal(fixture.line.settings.baudRate, baudRate);
+  }
+});
+
+Deno.test("for an id that is unknown, Web Serial names the driver option", async () => {
+  await using server = serve([{ ...CHIPS.FT232R(), productId: 0x1234 }]);
+  await using serial = createSerial(server.address, { busyTimeout: 0 });
+  await assert.rejects(serial.requestPort(), /driver option/);
 });

@@ -8,23 +8,32 @@ import {
   openDisk,
 } from "../../../drivers/disk/mod.ts";
 import { invalid } from "../../../support/checks.ts";
-import { hasCode, UsbipError } from "../../../support/errors.ts";
+import { UsbipError } from "../../../support/errors.ts";
 import { DEFAULT_TRANSFER_SIZE } from "../../../support/limits.ts";
 import { MAX_LUN } from "../../../usb/mass_storage.ts";
 import { type Call, type Command, JSON_OPTION, QUIET_OPTION } from "../../command.ts";
+import { openImage } from "../../images/image.ts";
 import { DEVICE_OPTIONS, timeoutOf, withDevice } from "../../target/connect.ts";
-import { openImage, readImage, writeImage } from "./disk_image.ts";
 import { isSameFile } from "../../io/files.ts";
 import { counted, sizeText } from "../../io/format.ts";
 import { parseNumber, parseSize } from "../../values/values.ts";
+import { ImageRead } from "./read_image.ts";
+import { runCopy } from "./run_copy.ts";
+import { ImageWrite } from "./write_image.ts";
+import { isUf2, Uf2Write } from "./write_uf2.ts";
 
 export const disk: Command = {
   operands: ["SERVER", "DEVICE"],
   details: `With neither --read nor --write, shows each logical unit: a card reader has one for each slot.
---write names the disk and asks first. It then writes, flushes, and reads all of it back to verify.`,
+--write names the disk and asks first. It then writes, flushes, and reads all of it back to verify.
+With --wait, it also waits for a card, and a copy goes on after the link has dropped.`,
   options: {
-    read: { value: "FILE", help: "Copy the disk to this file, or with - to standard output" },
-    write: { value: "FILE", help: "Copy this image to the disk, from its first block on" },
+    read: { value: "FILE", help: "Copy the disk to this file, packed if it ends in .gz or .zst; - is standard output" },
+    write: {
+      value: "FILE",
+      help: "Copy this image to the disk: raw, gzip, xz, zstd, zip or .uf2; - is standard input",
+    },
+    "no-verify": { help: "With --write: do not read the image back" },
     yes: { help: "Overwrite the disk, or the file, without asking" },
     bytes: { value: "SIZE", short: "n", help: "With --read: copy only so much, such as 512 or 64M" },
     lun: { value: "N", help: "The logical unit (0)" },
@@ -34,12 +43,17 @@ export const disk: Command = {
     ...QUIET_OPTION,
     ...DEVICE_OPTIONS,
   },
-  examples: ["pi.local 1-1.3", "pi.local 1-1.3 --read backup.img", "pi.local 1-1.3 --lun 1 --write raspios.img"],
+  examples: [
+    "pi.local 1-1.3",
+    "pi.local 1-1.3 --read backup.img",
+    "pi.local 1-1.3 --lun 1 --write raspios.img.xz --wait",
+  ],
 
   async run(call) {
     const copies = call.has("read") || call.has("write");
     if (call.has("read") && call.has("write")) throw invalid("Give --read or --write, not both.");
     if (call.has("bytes") && !call.has("read")) throw invalid("--bytes goes with --read.");
+    if (call.has("no-verify") && !call.has("write")) throw invalid("--no-verify goes with --write.");
     if (call.has("json") && copies) throw invalid("--json is for showing a disk, and not for copying.");
     if (copies && call.has("capture") && isSameFile(call.get("capture")!, call.get("read") ?? call.get("write")!)) {
       throw invalid("--capture names the same file as the image, and would destroy it. Choose another.");
@@ -52,13 +66,9 @@ export const disk: Command = {
       signal: call.signal,
       timeout: timeoutOf(call),
     };
-    await using image = await call.get("write", openImage);
-
-    await withDevice(call, async (device) => {
-      if (!copies) return show(call, device, options);
-      await using disk = await openDisk(device, options).catch((error) => suggestLun(error, device, options));
-      await (image ? writeImage(call, { disk, name: nameOf(call, device, disk) }, image) : readImage(call, disk, size));
-    });
+    if (call.has("write")) await writeFrom(call, call.get("write")!, options);
+    else if (call.has("read")) await runCopy(call, new ImageRead(call, size), options);
+    else await withDevice(call, (device) => show(call, device, options));
   },
 };
 
@@ -94,13 +104,8 @@ async function measured(device: Device, info: DiskInfo, options: DiskOptions): P
   }
 }
 
-/** The card is often in another slot. */
-async function suggestLun(error: unknown, device: Device, options: DiskOptions): Promise<never> {
-  if (!hasCode(error, "not-found") || (await listDisks(device, options)).length < 2) throw error;
-  throw new UsbipError(error.code, `${error.message} Choose another --lun; without --read or --write, all are shown.`);
-}
-
-function nameOf(call: Call, { info }: Device, { vendor, product, lun, blockSize, blockCount }: Disk): string {
-  const where = `${info.busId}${lun > 0 ? `, LUN ${lun},` : ""} on ${call.operands[0]}`;
-  return `${`${vendor} ${product}`.trim() || "the disk"} (${sizeText(blockSize * blockCount)}, ${where})`;
+async function writeFrom(call: Call, path: string, options: DiskOptions): Promise<void> {
+  if (path === "-" && !call.has("yes")) throw invalid("With --write -, there is no way to ask first. Add --yes.");
+  await using image = await openImage("--write", path, call.signal);
+  await runCopy(call, isUf2(image.start) ? new Uf2Write(call, image) : new ImageWrite(call, image), options);
 }

@@ -2,7 +2,7 @@ import { type DeviceSource, type PortJob, runPortJob } from "../../../reconnect/
 import { hasStatus } from "../../../support/errors.ts";
 import type { Call } from "../../command.ts";
 import { captureOf, selectorOf, serverOf, waits, withDevice } from "../../target/connect.ts";
-import { JoinedCapture } from "./joined_capture.ts";
+import { JoinedCapture } from "../../target/joined_capture.ts";
 import { fixedOptionsOf } from "./port_options.ts";
 
 /**

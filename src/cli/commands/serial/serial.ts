@@ -108,5 +108,5 @@ With --expect, it ends when that text has come, and not before. With --wait, it 
 async function logOf(call: Call): Promise<WritableStream<Uint8Array> | undefined> {
   if (!call.has("log")) return undefined;
   const { createFile } = await import("../../io/files.ts");
-  return call.get("log", (name, path) => createFile(name, path, "a"));
+  return call.get("log", (name, path) => createFile(name, path, { appends: true }));
 }

@@ -4,6 +4,7 @@ import { hex } from "../../../support/text.ts";
 import type { ControlCommand, Driver, LineListener } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { lineBits, signalsOf } from "../signals.ts";
+import { CH34X_IDS } from "./adapter_ids.ts";
 import {
   checkFraming,
   checkRate,
@@ -39,7 +40,7 @@ const ALL_FRAMINGS: Framings = { dataBits: UART_DATA_BITS, stopBits: [1, 2] };
 const ONLY_8N1: Framings = { dataBits: [8], stopBits: [1], parity: ["none"] };
 
 export const ch34x: Driver = {
-  ids: { 0x1a86: [0x5523, 0x7522, 0x7523], 0x2184: [0x0057], 0x4348: [0x5523], 0x9986: [0x7523] },
+  ids: CH34X_IDS,
   ports: vendorPorts,
   async probe({ ask }) {
     const [[version], [breakRegister]] = await Promise.all([

@@ -6,6 +6,7 @@ import type { Ask, Chip, ControlCommand, Driver, LineListener } from "../chip.ts
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
 import { lineBits, type Lines, MODEM_STATUS, type SerialInputSignals, signalsOf } from "../signals.ts";
 import { type FlowControl, XOFF, XON } from "../flow_control.ts";
+import { CP210X_IDS } from "./adapter_ids.ts";
 import { divisorFor, identify } from "./cp210x_models.ts";
 import { checkFraming, checkRate, vendorPorts } from "./vendor.ts";
 
@@ -48,7 +49,7 @@ const Event = { escape: 0, errorAndData: 1, error: 2, signals: 3 } as const;
 const EVENT_SIZES = [2, 4, 3, 3];
 
 export const cp210x: Driver = {
-  ids: { 0x10c4: [0xea60, 0xea61, 0xea63, 0xea70, 0xea71, 0xea7a, 0xea7b] },
+  ids: CP210X_IDS,
   ports: vendorPorts,
   async probe({ layout, ask, checksParity }) {
     const index = layout.control.number;

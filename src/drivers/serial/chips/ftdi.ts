@@ -1,10 +1,12 @@
 // FTDI's FT232, FT2232, FT4232 and FT-X.
+import { usbId } from "../../../support/text.ts";
 import { PARITIES, STOP_BITS } from "../../../usb/cdc.ts";
 import type { Chip, ControlCommand, Driver, Probe } from "../chip.ts";
 import type { LineCoding } from "../line_coding.ts";
 import { errorsOf, LINE_STATUS } from "../line_error.ts";
 import { lineBits, MODEM_STATUS, signalsOf } from "../signals.ts";
 import { XOFF, XON } from "../flow_control.ts";
+import { FTDI_IDS } from "./adapter_ids.ts";
 import { checkFraming, checkRate, clamp, type Divisor, nearest, VENDOR_IN, VENDOR_OUT, vendorPorts } from "./vendor.ts";
 
 const Code = {
@@ -68,14 +70,25 @@ const MODELS = new Map<number, FtdiModel>([
   [0x3600, fast("FT4232HA", 2048)],
 ]);
 
+/** Northern Digital's trackers run at 1.2 Mbaud, which their software asks for as 19,200. */
+const NDI_RATE = (asked: number): number => asked === 19_200 ? 1_200_000 : asked;
+
+/** By id, the rate that a product is given for the one that is asked. The first two are infrared remote controls. */
+const FORCED_RATES = new Map<string, (asked: number) => number>([
+  ["0403:f850", () => 24e6 / 77],
+  ["0403:fa78", () => 100_000],
+  ...["0403:da70", "0403:da71", "0403:da72", "0403:da73", "0403:da74", "23f2:0003"].map((id) =>
+    [id, NDI_RATE] as const
+  ),
+]);
+
 export const ftdi: Driver = {
-  ids: {
-    0x0403: [0x6001, 0x6006, 0x6010, 0x6011, 0x6014, 0x6015, 0x6040, 0x6041, 0x6042, 0x6043, 0x6044, 0x6045, 0x6048],
-  },
+  ids: FTDI_IDS,
   ports: vendorPorts,
   async probe(probe) {
     const model = await identify(probe);
     const { name } = model;
+    const rateFor = !probe.isChosen && FORCED_RATES.get(usbId(probe.device.descriptor)) || ((asked: number) => asked);
     const channel = model.hasChannels ? probe.layout.control.number + 1 : 0;
     const set = (request: number, value: number, index = 0): ControlCommand => (
       { requestType: VENDOR_OUT, request, value, index: index | channel }
@@ -90,10 +103,10 @@ export const ftdi: Driver = {
         { ...set(Code.reset, Reset.all), isOptional: true },
         ...probe.latencyTimer === undefined || model === FT232A ? [] : [set(Code.setLatency, probe.latencyTimer)],
       ],
-      actualRate: (baudRate) => divisorFor(baudRate, model).rate,
+      actualRate: (baudRate) => divisorFor(rateFor(baudRate), model).rate,
       setLineCoding(coding, isBreak) {
         checkFraming(name, coding, { dataBits: [7, 8] });
-        const code = checkRate(name, coding.baudRate, divisorFor(coding.baudRate, model));
+        const code = checkRate(name, rateFor(coding.baudRate), divisorFor(rateFor(coding.baudRate), model));
         return [
           set(Code.setFraming, framing(coding, isBreak)),
           set(Code.setRate, code & 0xffff, code >> 16 << (channel ? 8 : 0)),

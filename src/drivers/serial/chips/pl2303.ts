@@ -1,4 +1,5 @@
 // Prolific's PL2303: the H, the HX and its kin, and the G series. They take CDC's requests, and have registers besides.
+import { usbId } from "../../../support/text.ts";
 import { SerialState } from "../../../usb/cdc.ts";
 import { defaultAlternate } from "../../../usb/descriptors.ts";
 import { clearHalt } from "../../../usb/setup.ts";
@@ -6,6 +7,7 @@ import type { Chip, ControlCommand, Driver, Probe } from "../chip.ts";
 import { errorsOf } from "../line_error.ts";
 import { signalsOf } from "../signals.ts";
 import { cdcOperations } from "./acm.ts";
+import { PL2303_IDS } from "./adapter_ids.ts";
 import {
   checkFraming,
   checkRate,
@@ -21,6 +23,8 @@ import {
 
 /** Where a notification has its state, and the bit that Prolific adds to CDC's. */
 const STATE_AT = 8;
+/** Three of Siemens's phone cables have it first. */
+const STATE_FIRST = ["11f5:0001", "11f5:0003", "11f5:0004"];
 const SIGNALS = { ...SerialState, cts: 0x80 };
 
 /** Before the G series, these are the only rates that can be given as they are. Any other would make 9,600. */
@@ -65,7 +69,7 @@ const T_SERIES = new Map<number, Pl2303Model>([
 type Registers = Required<Pick<Chip, "open" | "purge" | "setFlowControl">>;
 
 export const pl2303: Driver = {
-  ids: { 0x067b: [0x2303, 0x2304, 0x23a3, 0x23b3, 0x23c3, 0x23d3, 0x23e3, 0x23f3], 0x0557: [0x2008, 0x2021, 0x2022] },
+  ids: PL2303_IDS,
   // Some have the interrupt endpoint in an interface of its own, before the port's.
   ports: (configuration) =>
     vendorPorts(configuration).map((port) => ({
@@ -76,6 +80,7 @@ export const pl2303: Driver = {
     const model = await identify(probe);
     const { name } = model;
     const cdc = cdcOperations(0);
+    const stateAt = STATE_FIRST.includes(usbId(probe.device.descriptor)) ? 0 : STATE_AT;
     return {
       name,
       fifoSize: 256,
@@ -91,9 +96,9 @@ export const pl2303: Driver = {
         return cdc.setLineCoding({ ...coding, baudRate, stopBits }, false);
       },
       onNotification(packet, listener) {
-        if (packet.length <= STATE_AT) return;
-        listener.signals(signalsOf(packet[STATE_AT], SIGNALS));
-        for (const kind of errorsOf(packet[STATE_AT], SerialState)) listener.error(kind);
+        if (packet.length <= stateAt) return;
+        listener.signals(signalsOf(packet[stateAt], SIGNALS));
+        for (const kind of errorsOf(packet[stateAt], SerialState)) listener.error(kind);
       },
     };
   },
