@@ -13,7 +13,6 @@ const COMPILER_OPTIONS = {
   module: "nodenext",
   rewriteRelativeImportExtensions: true,
   verbatimModuleSyntax: true,
-  resolveJsonModule: true,
   declaration: true,
   // `deno task check` does that, with the types of Deno.
   noCheck: true,
@@ -46,8 +45,11 @@ for (const typings of sources.map((source) => compiled(source, ".d.ts"))) {
 }
 
 const command = `#!/usr/bin/env node
-import { main } from ".${compiled(exports["./cli"], ".js")}";
-
+if (!Promise.withResolvers) {
+  console.error(\`usbip-client needs Node 22 or later, and this is Node \${process.versions.node}.\`);
+  process.exit(1);
+}
+const { main } = await import(".${compiled(exports["./cli"], ".js")}");
 process.exit(await main(process.argv.slice(2)));
 `;
 const manifest = readJson("package.json");

@@ -1,8 +1,7 @@
-// Whatever comes from a server or a device goes into `textContent`, so that it stays text.
+// Whatever comes from a server or a device goes into `textContent` or the terminal, so that it stays text.
 import { attach, listDevices } from "@usbip/client";
-import { openSerial } from "@usbip/client/serial";
-
-const SCROLLBACK = 100_000;
+import { findSerialPorts, openSerial } from "@usbip/client/serial";
+import { Terminal } from "@xterm/xterm";
 
 const byId = (id) => document.getElementById(id);
 const create = (tag, properties) => Object.assign(document.createElement(tag), properties);
@@ -10,28 +9,47 @@ const say = (text) => byId("status").textContent = text;
 const sayError = (error) => say(error.message);
 const hex = (id) => id.toString(16).padStart(4, "0");
 
+const terminal = new Terminal({ cols: 80, rows: 20, convertEol: true });
+
 async function list(server) {
   byId("devices").replaceChildren();
   const devices = await listDevices(server);
-  byId("devices").replaceChildren(...devices.map(({ busId, vendorId, productId, speed }) => {
-    const textContent = `${busId} is ${hex(vendorId)}:${hex(productId)}, ${speed} speed`;
+  for (const { busId, vendorId, productId } of devices) {
+    const { name, ports } = await describe(server, busId).catch((error) => ({ name: error.message, ports: [] }));
     const item = create("li");
     item.append(
-      create("span", { textContent, className: "wide" }),
-      create("button", { textContent: "Open console", onclick: () => open(server, busId) }),
+      create("span", { textContent: `${busId} (${hex(vendorId)}:${hex(productId)})`, className: "detail" }),
+      create("span", { textContent: name, className: "wide" }),
+      ...ports.map(({ port }) =>
+        create("button", {
+          textContent: ports.length > 1 ? `Open port ${port}` : "Open console",
+          onclick: () => open(server, busId, port, name),
+        })
+      ),
     );
-    return item;
-  }));
+    byId("devices").append(item);
+  }
   say(`Devices that are free: ${devices.length}.`);
 }
 
-async function open(server, busId) {
+/** A server's list has no names, so the device is attached to read them. Linux resets it afterwards. */
+async function describe(server, busId) {
+  const device = await attach(server, busId, { configuration: false });
+  try {
+    const { descriptor, configurations: [configuration] } = device;
+    const strings = await device.getStrings([descriptor.manufacturerIndex, descriptor.productIndex], { timeout: 3000 });
+    return { name: [...strings.values()].join(" ") || busId, ports: findSerialPorts({ descriptor, configuration }) };
+  } finally {
+    await device.close();
+  }
+}
+
+async function open(server, busId, index, name) {
   let device;
   byId("devices").inert = true;
   try {
     device = await attach(server, busId, { keepAlive: 5000 });
-    const name = await device.getString(device.descriptor.productIndex) ?? busId;
-    const port = await openSerial(device, { baudRate: Number(byId("baud").value) });
+    const port = await openSerial(device, { baudRate: Number(byId("baud").value), port: index });
     say(`Connected to ${name}.`);
     await converse(port);
     say(`Closed ${name}.`);
@@ -40,29 +58,26 @@ async function open(server, busId) {
   } finally {
     await device?.close();
     byId("devices").inert = false;
-    byId("send").inert = true;
+    byId("controls").inert = true;
   }
 }
 
 /** Until the port is closed, or fails. */
 async function converse(port) {
-  const [output, line] = [byId("output"), byId("line")];
-  const writer = port.writable.getWriter();
   let closing;
-  byId("send").onsubmit = (event) => {
-    event.preventDefault();
-    writer.write(new TextEncoder().encode(`${line.value}\r\n`)).catch(sayError);
-    line.value = "";
-  };
+  byId("reset").onclick = () => port.resetBoard("dtr").then(() => terminal.focus(), sayError);
   byId("close").onclick = () => closing ??= port.close();
-  byId("console").hidden = byId("send").inert = false;
-  output.textContent = "";
-  line.focus();
-  for await (const text of port.readable.pipeThrough(new TextDecoderStream())) {
-    output.textContent = (output.textContent + text).slice(-SCROLLBACK);
-    output.scrollTop = output.scrollHeight;
+  byId("console").hidden = byId("controls").inert = false;
+  if (!terminal.element) terminal.open(byId("terminal"));
+  terminal.reset();
+  terminal.focus();
+  const keys = terminal.onData((text) => port.write(text).catch(sayError));
+  try {
+    for await (const chunk of port.readable) await new Promise((shown) => terminal.write(chunk, shown));
+    await closing;
+  } finally {
+    keys.dispose();
   }
-  await closing;
 }
 
 byId("server").value = location.origin.replace(/^http/, "ws");

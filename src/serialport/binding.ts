@@ -5,7 +5,7 @@ import { TaskQueue } from "../support/task_queue.ts";
 import { SharedImport } from "../web/discovery/shared_import.ts";
 import type { Hold } from "../web/discovery/web_api.ts";
 import { type BindingPort, openBindingPort, type PortOpenOptions } from "./binding_port.ts";
-import { listPorts, type PortInfo } from "./list_ports.ts";
+import { type PortInfo, PortLister } from "./list_ports.ts";
 
 const PATH = /^(?:(?<vendor>[\da-f]{4}):(?<product>[\da-f]{4})|(?<busId>[^/\s]+))(?:\/(?<index>\d+))?$/i;
 
@@ -17,7 +17,7 @@ export interface BindingOptions
 
 /** What `serialport` takes as its `binding` option. */
 export interface Binding {
-  /** The server's serial ports. A device is attached for a moment to read it, unless it is known to have none. */
+  /** The server's serial ports. A device is attached once to read it, unless it is known to have none. */
   list(): Promise<PortInfo[]>;
   /** Attaches the device, unless another of its ports is open, and opens the port. */
   open(options: PortOpenOptions): Promise<BindingPort>;
@@ -46,6 +46,7 @@ export function createBinding(server: Server, options: BindingOptions = {}): Bin
   const { driver, latencyTimer, ...attachOptions } = checkOptions(options);
   /** A server gives a device to one client, so the open ports of a device share it. */
   const imports = new Map<Device, SharedImport>();
+  const lister = new PortLister(server, { ...attachOptions, driver });
   const turns = new TaskQueue();
 
   async function hold(selector: Selector): Promise<Hold> {
@@ -61,7 +62,7 @@ export function createBinding(server: Server, options: BindingOptions = {}): Bin
   }
 
   return {
-    list: () => turns.run(() => listPorts(server, { ...attachOptions, driver }, [...imports.keys()])),
+    list: () => turns.run(() => lister.list([...imports.keys()])),
     async open(given) {
       const { vendor, product, busId, index = 0 } = PATH.exec(checkOptions(given).path)?.groups ?? {};
       if (!vendor && !busId) {

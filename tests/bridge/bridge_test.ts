@@ -8,6 +8,7 @@ import { parseRequest, settingRequest } from "../../src/bridge/com_port.ts";
 import { abortable } from "../../src/support/timers.ts";
 import { serialDevice, serve } from "../../src/testing/mod.ts";
 import { comPort, loggingBoard, rawClient, runningBridge } from "../support/bridge.ts";
+import { HAS_SIGNALS } from "../support/processes.ts";
 import { runs } from "../support/property.ts";
 import { fc } from "../support/third_party.ts";
 import { isPending, until } from "../support/waiting.ts";
@@ -100,7 +101,7 @@ Deno.test("changes keep their order with the data, and a second client is refuse
   await third.expect(comPort(101, 0, 1, 0xc2, 0));
   assert.deepEqual(log, ["RTS", "last words", "low", "115200 8 none 1", "DTR RTS"]);
   const { code, stderr } = await bridge.exit("SIGINT");
-  assert.equal(code, 130);
+  if (HAS_SIGNALS) assert.equal(code, 130);
   assert.match(stderr, /Refused a second client[^]*Line error \(parity\)/);
 });
 

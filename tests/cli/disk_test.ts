@@ -108,7 +108,7 @@ Deno.test("disk refuses what is no image or would destroy one, and tells of a pa
     ["9-9 --write -", 2, /Add --yes/],
     ["1-1 --read part.img", 6, /not complete. part.img holds only the start[^]*block 300/],
     ["1-2 --read - --bytes 100", 0, /^Read 100 bytes/],
-    ...CLI_IS_DENO ? [["1-3 --read /dev/stdout", 1, /run with --allow-all/]] : [],
+    ...CLI_IS_DENO && Deno.build.os === "linux" ? [["1-3 --read /dev/stdout", 1, /run with --allow-all/]] : [],
   ];
   await Promise.all(cases.map(async ([line, expected, message]) => {
     const { code, stderr } = await cli(`disk ${server.address} ${line}`, { cwd: folder.path, flags: FLAGS });

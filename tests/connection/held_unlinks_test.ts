@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { Anchor, attach, type Urb } from "../../mod.ts";
 import { queueReads, statuses } from "../support/data.ts";
+import { LINUX_HOST } from "../support/scripted_server.ts";
 import { isPending } from "../support/waiting.ts";
 import { TimedServer } from "./timed_server.ts";
 
@@ -384,4 +385,17 @@ Deno.test("a flow that has only just begun is reckoned at the rate of its last r
   const start = server.clock.now;
   Object.defineProperty(server, "pace", { get: () => (server.clock.now - start + 50) % 100 < 30 ? 0.25 : 4 });
   await kill(server, anchor);
+});
+
+Deno.test("cancelTimeout allows for written data that a slow uplink has yet to carry, on either kind of server", async () => {
+  for (const script of [LINUX_HOST, {}]) {
+    await using server = await TimedServer.start(0, { cancelTimeout: 500 }, script);
+    const anchor = reads(server, 1);
+    await server.run(500);
+    server.uplink = 125;
+    server.device.submit({ endpoint: 0x03, data: new Uint8Array(500_000) });
+    await server.run(1);
+    assertWithin(await kill(server, anchor), 3900, 4200);
+    assert(await isPending(server.device.closed));
+  }
 });

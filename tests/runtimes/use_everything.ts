@@ -4,6 +4,7 @@ import { openDisk } from "../../src/drivers/disk/mod.ts";
 import { openHid } from "../../src/drivers/hid/mod.ts";
 import { openSerial } from "../../src/drivers/serial/mod.ts";
 import { createHID } from "../../src/web/hid/mod.ts";
+import { createBinding } from "../../src/serialport/mod.ts";
 import { createSerial } from "../../src/web/serial/mod.ts";
 import { createUSB } from "../../src/web/usb/mod.ts";
 
@@ -36,6 +37,13 @@ const EXCHANGES: Record<string, (server: string, byte: number) => Promise<number
     await device.claimInterface(0);
     await device.transferOut(2, filled(1, byte));
     return (await device.transferIn(1, 512)).data!.getUint8(0);
+  },
+  async "./serialport"(server, byte) {
+    const port = await createBinding(server).open({ path: "1209:0003", baudRate: 115200 });
+    await port.write(filled(1, byte));
+    const { buffer } = await port.read(new Uint8Array(1), 0, 1);
+    await port.close();
+    return buffer[0];
   },
   async "./webserial"(server, byte) {
     await using serial = createSerial(server);

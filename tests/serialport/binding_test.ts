@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
 import { promisify } from "node:util";
+import { attach } from "../../mod.ts";
 import { createBinding } from "../../src/serialport/mod.ts";
 import { diskDevice, ftdiDevice, hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
 import { noise } from "../support/data.ts";
@@ -64,11 +65,15 @@ Deno.test("the ports of one device are open together, and listed meanwhile", asy
   assert.deepEqual(await binding.list(), listed);
 });
 
-Deno.test("list touches no device that is known not to be a serial port", async () => {
-  await using server = serve([diskDevice(), hidDevice(), serialDevice(), loopbackDevice(), ftdiDevice()]);
+Deno.test("list touches no device that is known not to be a serial port, and no other twice", async () => {
+  const hub = { ...loopbackDevice(), deviceClass: 9 };
+  await using server = serve([diskDevice(), hidDevice(), serialDevice(), hub, ftdiDevice()]);
+  // Only once it has been configured does the record of a device show its interfaces.
+  await (await attach(server.address, "1-1")).close();
   const tap = tapped(server.address);
-  assert.deepEqual((await createBinding(tap.server).list()).map(({ path }) => path), ["1-3", "1-5"]);
-  assert.deepEqual(tap.imports(), ["1-3", "1-5"]);
+  const binding = createBinding(tap.server);
+  for (const _ of [1, 2]) assert.deepEqual((await binding.list()).map(({ path }) => path), ["1-3", "1-5"]);
+  assert.deepEqual(tap.imports(), ["1-2", "1-3", "1-5"]);
 });
 
 Deno.test("an unplug closes the port as disconnected, and it opens again on the device's return", async () => {

@@ -59,6 +59,8 @@ export async function chromium(...flags: string[]) {
       await call("Page.navigate", { url }, sessionId);
       await until(() => evaluate('document.readyState === "complete"'), url);
     },
+    /** Types into the element that has the focus. */
+    type: (text: string) => call("Input.insertText", { text }, sessionId),
     screenshot: async () => Buffer.from((await call("Page.captureScreenshot", {}, sessionId)).data, "base64"),
     async [Symbol.asyncDispose]() {
       void call("Browser.close");

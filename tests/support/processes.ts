@@ -3,6 +3,8 @@ import { text } from "./data.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = `${ROOT}src/cli/main.ts`;
+/** Windows has no signal that one process could send to another and that the other could catch. */
+export const HAS_SIGNALS = Deno.build.os !== "windows";
 /** Only Deno has permissions. */
 export const CLI_IS_DENO = !Deno.env.get("USBIP_CLIENT");
 
@@ -78,8 +80,9 @@ export function running(line: string | string[], program?: string, flags?: strin
       return before;
     },
     closeOutput: () => reader.cancel(),
+    /** Where there are no signals, the command is killed, and so its exit code means nothing. */
     async exit(signal?: Deno.Signal) {
-      if (signal) child.kill(signal);
+      if (signal) child.kill(HAS_SIGNALS ? signal : "SIGKILL");
       return { code: (await status).code, stderr: await stderr };
     },
     async [Symbol.asyncDispose]() {

@@ -18,6 +18,7 @@ function fromNpm(name: string, spec: string, printPath: string[], flags: string[
 
 const NODE_PATH = ["--print", "process.execPath"];
 
+export const NODE_20 = fromNpm("Node 20", "node@20.20.2", NODE_PATH);
 export const NODE_22 = fromNpm("Node 22", "node@22.23.3", NODE_PATH);
 export const NEWEST_NODE = fromNpm("Node 26", "node@26.10.0", NODE_PATH);
 export const BUN = fromNpm("Bun", "bun@1.5.0", NODE_PATH);

@@ -21,7 +21,7 @@ const imports = Object.fromEntries(LIBRARY.map(([name, source]) => [
 
 let project: Awaited<ReturnType<typeof projectWithTarball>>;
 Deno.test.beforeAll(async () => {
-  project = await projectWithTarball();
+  project = await projectWithTarball("@xterm/xterm@6.0.0");
   for (const file of ["index.html", "style.css", "console.js"]) {
     cpSync(`${ROOT}examples/browser/${file}`, `${project.path}/${file}`);
   }
@@ -43,16 +43,18 @@ Deno.test("the example lists devices, runs a console, keeps markup as text, and 
   await page.visit(`http://127.0.0.1:${proxy.port}/`);
 
   await click("#list button");
-  await shows("devices", "<b>1-1 is 1209:0002, high speed");
-  await click("li:first-child button");
-  await shows("status", "serial port");
-  await until(() => page.evaluate("!devices.inert"), "the list to be usable");
+  await shows("status", "Devices that are free: 2.");
+  await shows("devices", "<b>1-1 (1209:0002)");
+  await shows("devices", MARKUP);
+  assert.deepEqual(await page.evaluate('[...devices.children].map((item) => item.querySelectorAll("button").length)'), [
+    0,
+    1,
+  ]);
   await click("li:last-child button");
-  await shows("status", `Connected to ${MARKUP}.`);
-  for (const text of ["Grüße über USB/IP", MARKUP]) {
-    await page.evaluate(`line.value = ${JSON.stringify(text)}; send.requestSubmit()`);
-    await shows("output", `${text}\r\n`);
-  }
+  await shows("status", `${MARKUP}.`);
+  await page.type(`\x1b[32mGrüße\x1b[0m über USB/IP\r\n${MARKUP}`);
+  await shows("terminal", "Grüße über USB/IP");
+  await shows("terminal", MARKUP);
   assert.equal(await page.evaluate('document.querySelectorAll("img, b").length'), 0);
   if (Deno.env.has("SCREENSHOT")) Deno.writeFileSync(Deno.env.get("SCREENSHOT")!, await page.screenshot());
 

@@ -1,9 +1,20 @@
 // Each way to install, from a folder outside the checkout.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
+import { lookup } from "node:dns/promises";
 import { dirname } from "node:path";
 import manifest from "../../deno.json" with { type: "json" };
-import { emptyProject, NODE_22, OLDEST_DENO, projectWithTarball, tsc, TYPESCRIPT } from "../support/runtimes.ts";
+import { diskDevice, serve } from "../../src/testing/mod.ts";
+import { xz } from "../cli/images/archives.ts";
+import {
+  emptyProject,
+  NODE_20,
+  NODE_22,
+  OLDEST_DENO,
+  projectWithTarball,
+  tsc,
+  TYPESCRIPT,
+} from "../support/runtimes.ts";
 import { ROOT, run, type RunOptions, scratchFolder, succeed } from "../support/processes.ts";
 
 const DEMO_RAN = /read "Hello over USB\/IP"[^]*64 killed/;
@@ -67,6 +78,13 @@ async function quietly(program: string, args: string[], options: RunOptions): Pr
   assert.doesNotMatch(stdout + stderr, /warn|could not/i);
 }
 
+/** The one package that is loaded at run time has to be found however the command was installed. */
+async function writesXz([program, ...args]: string[], options: RunOptions): Promise<void> {
+  await using server = serve([diskDevice()]);
+  const input = xz(new Uint8Array(4096));
+  await succeed(program, [...args, "disk", server.address, "1-1", "--write", "-", "--yes"], { ...options, input });
+}
+
 const changesIn = (clone: string) => succeed("git", ["status", "--short", "--ignored"], { cwd: clone });
 
 Deno.test("only the source, the README and the licence are published", async () => {
@@ -82,6 +100,7 @@ Deno.test("the package runs from a registry", async () => {
     env: { JSR_URL: `http://127.0.0.1:${jsr.addr.port}`, DENO_DIR: `${folder.path}/cache` },
   };
   assert.match(await deno(["run", "-N", "jsr:@usbip/client/cli", "demo"], options), DEMO_RAN);
+  await writesXz([Deno.execPath(), "run", "-NR", "--no-prompt", "jsr:@usbip/client/cli"], options);
   Deno.writeTextFileSync(`${folder.path}/main.ts`, program("jsr:"));
   assert.match(await deno(["run", "--check", "-N", "main.ts"], options), DEMO_RAN);
 });
@@ -112,8 +131,9 @@ Deno.test("the tarball and a git URL install the same package, with a command an
   const env = { PATH: `${dirname((await NODE_22.command())[0])}:${Deno.env.get("PATH")}` };
   const installed = [];
   for (const [{ path }, source] of [[fromTarball, `${clone}/${tarball}`], [fromGit, url]] as const) {
-    await quietly("npm", ["install", "--no-audit", "--no-fund", source], { cwd: path });
+    await quietly("npm", ["install", "--no-audit", "--no-fund", source], { cwd: path, env });
     assert.match(await succeed(`${path}/node_modules/.bin/usbip-client`, ["demo"], { cwd: path, env }), DEMO_RAN);
+    await writesXz([`${path}/node_modules/.bin/usbip-client`], { cwd: path, env });
     installed.push(`${path}/node_modules/${manifest.name}`);
   }
   await succeed("diff", ["--recursive", ...installed]);
@@ -135,9 +155,49 @@ Deno.test("a clone is a plain Deno project: it runs, links and installs with no 
   await quietly(Deno.execPath(), ["run", "-N", "main.ts"], { cwd: folder.path, env });
   assert.equal(await changesIn(clone), "");
   assert.equal(await succeed("find", [env.DENO_DIR, "-name", "package.json", "-o", "-name", "registry.json"]), "");
+  await writesXz([`${folder.path}/bin/usbip-client`], { cwd: folder.path, env });
+  await writesXz([Deno.execPath(), "task", "cli"], { cwd: clone, env });
 });
 
 Deno.test("the oldest Deno runs the demo in a clone", async () => {
   const [oldest] = await OLDEST_DENO.command();
   assert.match(await succeed(oldest, ["task", "demo"]), DEMO_RAN);
+});
+
+Deno.test("under Node 20, npm warns, and the command says in one line what it needs", async () => {
+  using project = await projectWithTarball();
+  const options = {
+    cwd: project.path,
+    env: { PATH: `${dirname((await NODE_20.command())[0])}:${Deno.env.get("PATH")}` },
+  };
+  using other = emptyProject();
+  const install = await run("npm", ["install", "--no-audit", project.tarball], { ...options, cwd: other.path });
+  assert.match(install.stderr, /EBADENGINE/);
+  const { code, stderr } = await run(`${project.path}/node_modules/.bin/usbip-client`, ["demo"], options);
+  assert.deepEqual([code, stderr], [1, "usbip-client needs Node 22 or later, and this is Node 20.20.2.\n"]);
+});
+
+Deno.test("the command line runs from the tarball of plain deno pack", async () => {
+  using folder = scratchFolder();
+  using project = emptyProject();
+  await deno(["pack", "--allow-dirty", "--output", `${folder.path}/plain.tgz`], { cwd: await cloneInto(folder.path) });
+  await succeed("npm", ["install", "--no-audit", "--no-fund", `${folder.path}/plain.tgz`], { cwd: project.path });
+  Deno.writeTextFileSync(`${project.path}/main.js`, 'await (await import("@usbip/client/cli")).main(["demo"]);');
+  assert.match(await deno(["run", "-N", "main.js"], { cwd: project.path }), DEMO_RAN);
+});
+
+Deno.test("a clone made with CRLF line ends passes the format check", async () => {
+  using folder = scratchFolder();
+  await succeed("git", ["clone", "--quiet", "--config", "core.autocrlf=true", `file://${ROOT}`, folder.path]);
+  await deno(["fmt", "--check"], { cwd: folder.path });
+});
+
+Deno.test("the oldest Deno tries each address of localhost", async () => {
+  const addresses = await lookup("localhost", { all: true });
+  await using server = serve([diskDevice()], { hostname: addresses.at(-1)!.address });
+  const [oldest] = await OLDEST_DENO.command();
+  assert.match(
+    await succeed(oldest, ["run", "-N", "--no-prompt", "src/cli/main.ts", "list", `localhost:${server.port}`]),
+    /1-1/,
+  );
 });

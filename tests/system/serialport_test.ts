@@ -73,7 +73,8 @@ Deno.test("modbus-serial and the stream run on the binding under Node, and it fi
   assert.equal(await succeed(node, ["main.js", server.address], { cwd: project.path }), "11,48879\ntrue\n");
   await unplugging;
 
-  Deno.writeTextFileSync(`${project.path}/typed.ts`, TYPED);
+  // The interface's package has types only for CommonJS.
+  Deno.writeTextFileSync(`${project.path}/typed.cts`, TYPED);
   const compilerOptions = { strict: true, noEmit: true, module: "nodenext", target: "es2022", types: ["node"] };
-  await tsc(project.path, { compilerOptions, files: ["typed.ts"] });
+  await tsc(project.path, { compilerOptions, files: ["typed.cts"] });
 });

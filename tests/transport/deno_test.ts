@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
+import { pathToFileURL } from "node:url";
 import { loopbackDevice, serve } from "../../src/testing/mod.ts";
 import { exercise } from "../support/exercise.ts";
 import { ROOT, succeed } from "../support/processes.ts";
 import { freePorts } from "../support/waiting.ts";
 
 function runProgram(flags: string[], body: string): Promise<string> {
-  const program = `import { attach, listDevices } from "file://${ROOT}mod.ts";
-    import { loopbackDevice, serve } from "file://${ROOT}src/testing/mod.ts"; ${body}`;
+  const program = `import { attach, listDevices } from "${pathToFileURL(ROOT)}mod.ts";
+    import { loopbackDevice, serve } from "${pathToFileURL(ROOT)}src/testing/mod.ts"; ${body}`;
   const module = `data:text/javascript,${encodeURIComponent(program)}`;
   return succeed(Deno.execPath(), ["run", "--no-prompt", ...flags, module]);
 }

@@ -1,9 +1,9 @@
-import manifest from "../../../deno.json" with { type: "json" };
 import type { Command, CommandEntry } from "../command.ts";
 import { EXIT_CODES_HELP } from "../io/exit.ts";
 import { aligned } from "../io/output.ts";
+import { VERSION } from "../version.ts";
 
-export const VERSION_LINE = `usbip-client ${manifest.version}`;
+export const VERSION_LINE = `usbip-client ${VERSION}`;
 
 const OPERANDS_HELP =
   `SERVER is host, host:port or [::1]:port, on port 3240 by default; or the ws:// or wss:// URL of a proxy.

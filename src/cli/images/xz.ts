@@ -11,6 +11,8 @@ const SHA_256_CHECK = 0x0a;
 const MAX_INDEX_SIZE = 16 << 20;
 /** Zeros may follow a stream. They are passed over so many at a time. */
 const PADDING_STEP = 64 << 10;
+/** In a constant, because Deno would download a package that an `import()` spells out for everyone who installs this. */
+const DECOMPRESSOR = "npm:xz-decompress@0.2.3";
 const WORKAROUND = 'Pipe "xz -dc FILE" into --write -.';
 
 export async function* unpackXz(source: ByteSource): AsyncGenerator<Uint8Array, undefined> {
@@ -61,8 +63,7 @@ async function loadDecompressor(): Promise<
   { XzReadableStream: new (input: ReadableStream) => ReadableStream<Uint8Array> }
 > {
   try {
-    // deno-lint-ignore no-import-prefix
-    return (await import("npm:xz-decompress@0.2.3")).default;
+    return (await import(DECOMPRESSOR)).default;
   } catch (error) {
     throw new Error(`Cannot load npm's xz-decompress: ${messageOf(error)} ${WORKAROUND}`);
   }

@@ -10,7 +10,16 @@ import {
   type VirtualDevice,
 } from "../../../src/testing/mod.ts";
 import { noise, pattern, take, text } from "../../support/data.ts";
-import { cli, cliCommand, running, scratchFolder, start, succeed } from "../../support/processes.ts";
+import {
+  cli,
+  cliCommand,
+  example,
+  HAS_SIGNALS,
+  running,
+  scratchFolder,
+  start,
+  succeed,
+} from "../../support/processes.ts";
 import { listening, Peer } from "../../support/scripted_server.ts";
 import { fixture, tlsProxy } from "../../support/tls_proxy.ts";
 import { until } from "../../support/waiting.ts";
@@ -147,7 +156,7 @@ Deno.test("--wait says what it is waiting for", async () => {
   await using server = serve([]);
   const child = start(...cliCommand(`inspect ${server.address} 9-9 --wait`));
   const said = text(await take(child.stderr, 1));
-  child.kill("SIGINT");
+  child.kill("SIGKILL");
   await Promise.all([child.stdin.close(), child.output()]);
   assert.match(said, /^Waiting for 9-9 on 127/);
 });
@@ -181,34 +190,39 @@ Deno.test("watch tells a busy device from one that is gone", async () => {
   assert.equal(await next(), "added 1-2");
   await server.unplug("1-1");
   assert.equal(await next(), "removed 1-1");
-  assert.deepEqual(await watch.exit("SIGINT"), { code: 130, stderr: "" });
+  if (HAS_SIGNALS) assert.deepEqual(await watch.exit("SIGINT"), { code: 130, stderr: "" });
 });
 
 Deno.test("serve exports the virtual devices until it is stopped", async () => {
   await using server = running("serve --port 0 --json");
   const { address } = JSON.parse(await server.expect(/\n/));
   assert.deepEqual((await listDevices(address)).map(({ productId }) => productId), [1, 2, 3, 5]);
-  assert.equal((await server.exit("SIGTERM")).code, 143);
+  if (HAS_SIGNALS) assert.equal((await server.exit("SIGTERM")).code, 143);
   await using all = running("serve --port 0 --json --all");
   const { devices } = JSON.parse(await all.expect(/\n/));
   assert.deepEqual(devices.map(({ productId }) => productId), [1, 2, 3, 5, 4, 0x6001, 0xea60, 0x7523, 0x2303]);
 });
 
-Deno.test("Ctrl-C and a closed pipe end a read, and Ctrl-C a write that waits for input", async () => {
-  await using server = serve([sourceSinkDevice()]);
-  const free = (count: number) => until(async () => (await listDevices(server.address)).length === count, "the device");
-  for (const [signal, code] of [["SIGINT", 130], [undefined, 0]] as const) {
-    await using read = running(`read ${server.address} 1-1 81 --hex -q`);
-    await read.expect(/\n/);
-    if (!signal) await read.closeOutput();
-    assert.deepEqual(await read.exit(signal), { code, stderr: "" });
+Deno.test(
+  "Ctrl-C and a closed pipe end a read, and Ctrl-C a write that waits for input",
+  { ignore: !HAS_SIGNALS },
+  async () => {
+    await using server = serve([sourceSinkDevice()]);
+    const free = (count: number) =>
+      until(async () => (await listDevices(server.address)).length === count, "the device");
+    for (const [signal, code] of [["SIGINT", 130], [undefined, 0]] as const) {
+      await using read = running(`read ${server.address} 1-1 81 --hex -q`);
+      await read.expect(/\n/);
+      if (!signal) await read.closeOutput();
+      assert.deepEqual(await read.exit(signal), { code, stderr: "" });
+      await free(1);
+    }
+    await using write = running(`write ${server.address} 1-1 02 -q`);
+    await free(0);
+    assert.deepEqual(await write.exit("SIGINT"), { code: 130, stderr: "" });
     await free(1);
-  }
-  await using write = running(`write ${server.address} 1-1 02 -q`);
-  await free(0);
-  assert.deepEqual(await write.exit("SIGINT"), { code: 130, stderr: "" });
-  await free(1);
-});
+  },
+);
 
 Deno.test("--wait outlasts a server that is not up yet", async () => {
   const tried = Promise.withResolvers<void>();
@@ -251,4 +265,9 @@ Deno.test("control characters from a server or a device never reach the terminal
     assert.match(stdout + stderr, /\[2J/, line);
     assert.doesNotMatch((stdout + stderr).replaceAll("\n", ""), /[\p{Cc}\u202e]/u, line);
   }
+});
+
+Deno.test("the example that lists devices escapes a bus id", async () => {
+  await using server = serve([loopbackDevice({ busId: "\x1b[2J" })]);
+  assert.match(await example("list_devices", server.address), /^%1B%5B2J is /);
 });

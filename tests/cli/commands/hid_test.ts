@@ -1,13 +1,15 @@
 import assert from "node:assert/strict";
 import { hidDevice, loopbackDevice, serve } from "../../../src/testing/mod.ts";
 import { NUMBERED } from "../../drivers/hid/fixture.ts";
-import { cli, running } from "../../support/processes.ts";
+import { cli, HAS_SIGNALS, running } from "../../support/processes.ts";
 
 Deno.test("hid sends a report, and prints reports as they come until Ctrl-C", async () => {
   await using server = serve([hidDevice({ respond: (report) => [report, report.toReversed()] })]);
   await using command = running(`hid ${server.address} 1-1 --send 0102`);
   assert.equal(await command.expect(/02 01\n/), "01 02 00 00 00 00 00 00\n00 00 00 00 00 00 02 01\n");
-  assert.deepEqual(await command.exit("SIGINT"), { code: 130, stderr: "Padded with zeros to the report's 8 bytes.\n" });
+  const { code, stderr } = await command.exit("SIGINT");
+  assert.equal(stderr, "Padded with zeros to the report's 8 bytes.\n");
+  if (HAS_SIGNALS) assert.equal(code, 130);
 });
 
 Deno.test("hid takes ids and feature reports, and says what is wrong", async () => {

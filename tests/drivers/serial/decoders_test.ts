@@ -15,7 +15,7 @@ const packets = fc.array(fc.array(byte, { maxLength: 64 }).map((bytes) => Uint8A
 async function decode(driver: string, handler: string, given: Uint8Array[]) {
   const port = { number: 0, address: 0x81, maxPacketSize: 64 };
   const chip = await DRIVERS[driver].probe({
-    device: { descriptor: { deviceVersion: 0x0600 } },
+    device: { descriptor: { vendorId: 1, productId: 1, deviceVersion: 0x0600 } },
     layout: { control: port, input: port },
     ask: () => Promise.resolve(Uint8Array.of(2, 0)),
     checksParity: true,

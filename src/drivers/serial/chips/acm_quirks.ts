@@ -1,5 +1,7 @@
 // The devices that Linux's cdc-acm knows by their ids, where their descriptors are not enough.
 
+import { usbId } from "../../../support/text.ts";
+
 const ids = (list: string): string[] => list.trim().split(/\s+/);
 
 /** The control and data interfaces of devices whose union is missing or wrong. */
@@ -22,3 +24,8 @@ export const HAS_VENDOR_PORTS: ReadonlySet<number> = new Set([0x0421]);
 
 /** Their endpoints carry nothing until their halts have been cleared. */
 export const STARTS_HALTED: ReadonlySet<string> = new Set(["2912:0001"]);
+
+/** Whether a device with these ids has a port, though its classes may not say so. */
+export function isKnownAcm(device: { vendorId: number; productId: number }): boolean {
+  return FIXED_PAIRS.has(usbId(device)) || ACM_BY_IDS.has(usbId(device));
+}
