@@ -56,7 +56,7 @@ const SECTIONS: Record<string, () => Promise<void>> = {
   timeouts: () => randomTalker("timeout", 100_000),
 
   /** The same loop with a kill in place of each timeout, which has to send an unlink. It may crash the kernel. */
-  kills: () => randomTalker("kill", 3000),
+  kills: () => randomTalker("kill", 5000),
 
   /** Proves that the other sections can crash a server. */
   async careless() {
@@ -119,8 +119,7 @@ async function randomTalker(way: keyof typeof WAITS, count: number): Promise<voi
     "Longest",
   );
   let waits = 0;
-  const wait = (device: Device): Promise<Uint8Array | undefined> =>
-    WAITS[way](device).then((packet) => (waits += packet ? 0 : 1, packet));
+  const wait: typeof WAITS.kill = (device) => WAITS[way](device).finally(() => waits++);
   try {
     const { times, unlinks, said, lost } = await listenToTalker(guest, wait, count * SCALE, OPTIONS);
     const overruns = [median(times), times.reduce((a, b) => Math.max(a, b))].map((time) => figure(time - READ_TIMEOUT));

@@ -91,8 +91,7 @@ function mayBeSerial(record: ExportedDevice, driver: SerialDriver | undefined): 
   if (isUntold) {
     return record.deviceClass === VENDOR_CLASS ? driver !== undefined : OPEN_CLASSES.includes(record.deviceClass);
   }
-  return;
-  controls.some(({ interfaceSubclass }) => !NETWORK_SUBCLASSES.includes(interfaceSubclass)) ||
+  return controls.some(({ interfaceSubclass }) => !NETWORK_SUBCLASSES.includes(interfaceSubclass)) ||
     (controls.length === 0 && hasClass(CdcClass.data)) || (driver !== undefined && hasClass(VENDOR_CLASS));
 }
 

@@ -15,30 +15,30 @@ const READ = { endpoint: 0x81, length: 64 };
 const HEADER_SIZE = 2;
 export const READ_TIMEOUT = 5;
 
-/** Ways to wait a little for a packet. Each gives the packet, or nothing. */
+/** Ways to wait a little for a packet. A kill may bring one all the same, so each also says whether it gave up. */
 export const WAITS = {
   async timeout(device: Device) {
     const { status, data } = await device.submit({ ...READ, timeout: READ_TIMEOUT }).done;
-    return status === "timeout" ? undefined : data;
+    return { data, gaveUp: status === "timeout" };
   },
   async kill(device: Device) {
     const anchor = new Anchor();
     const { done } = anchor.submit(device, READ);
-    await anchor.waitEmpty(READ_TIMEOUT);
+    const gaveUp = !await anchor.waitEmpty(READ_TIMEOUT);
     await anchor.kill();
-    return (await done).status === "killed" ? undefined : (await done).data;
+    return { data: (await done).data, gaveUp };
   },
 };
 
 export interface Hearing {
-  /** The milliseconds that each wait took that brought nothing. */
+  /** The milliseconds that each wait took that gave up. */
   readonly times: number[];
   said: number;
   lost: number;
   unlinks: number;
 }
 
-/** Has numbered messages sent into the FTDI's cable, and listens until `count` waits have brought nothing. */
+/** Has numbered messages sent into the FTDI's cable, and listens until `count` waits have given up. */
 export async function listenToTalker(guest: Guest, wait: typeof WAITS.kill, count: number, options: AttachOptions) {
   const hearing: Hearing = { times: [], said: 0, lost: 0, unlinks: 0 };
   await using device = await attach(countingUnlinks(guest.address, hearing), FTDI, options);
@@ -57,9 +57,9 @@ export async function listenToTalker(guest: Guest, wait: typeof WAITS.kill, coun
   try {
     while (hearing.times.length < count) {
       const start = performance.now();
-      const packet = await wait(device);
-      if (packet) heard += text(packet.subarray(HEADER_SIZE));
-      else hearing.times.push(performance.now() - start);
+      const { data, gaveUp } = await wait(device);
+      heard += text(data.subarray(HEADER_SIZE));
+      if (gaveUp) hearing.times.push(performance.now() - start);
     }
   } finally {
     isTalking = false;

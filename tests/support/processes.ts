@@ -1,10 +1,11 @@
+import process from "node:process";
 import { fileURLToPath } from "node:url";
 import { text } from "./data.ts";
 
 export const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 export const CLI = `${ROOT}src/cli/main.ts`;
 /** Windows has no signal that one process could send to another and that the other could catch. */
-export const HAS_SIGNALS = Deno.build.os !== "windows";
+export const HAS_SIGNALS = process.platform !== "win32";
 /** Only Deno has permissions. */
 export const CLI_IS_DENO = !Deno.env.get("USBIP_CLIENT");
 

@@ -60,6 +60,8 @@ export class GenericPort implements SerialPort {
   /** The settings to go back to if the device refuses the newest. */
   readonly #accepted: { coding: Required<LineCoding>; flow: FlowControl };
   #hasSeenXoff = false;
+  /** Later writes wait for the latest purge of the input, or it could drop their answers. */
+  #purgingInput: Promise<unknown> | undefined;
   #isBreak = false;
   /** When the UART should have sent all that it has been given. Unset if it is known to have. */
   #sentBy: number | undefined;
@@ -101,6 +103,7 @@ export class GenericPort implements SerialPort {
         chip.fifoSize ? WRITE_PACKETS * output.maxPacketSize : Infinity,
         device.pipelining ? Infinity : SMALL_SERVER_WRITE - SMALL_SERVER_WRITE % output.maxPacketSize,
       ),
+      ready: () => this.#purgingInput,
       maySend: () => this.#flow === "software" && !chip.obeysXoff ? !this.#hasSeenXoff : undefined,
       onSent: (length) => this.#noteSent(length),
     });
@@ -284,7 +287,10 @@ export class GenericPort implements SerialPort {
         if (this.#chip.purge) this.#sentBy = undefined;
       });
     }
-    if (direction !== "output") await this.#receiver.discardDuring(() => purgeChip("input"));
+    if (direction === "output") return;
+    const purging = this.#receiver.discardDuring(() => purgeChip("input"));
+    this.#purgingInput = purging.catch(() => {});
+    await purging;
   }
 
   async close(options?: WaitOptions): Promise<void> {

@@ -19,6 +19,8 @@ export interface WriteShape {
   readonly endsShort: boolean;
   /** The most bytes in one transfer, in whole packets. */
   readonly transferSize: number;
+  /** New data waits for this, if there is one. */
+  ready(): Promise<unknown> | undefined;
   /** Where the port has to obey XOFF itself: whether it may send now. Otherwise `undefined`. */
   maySend(): boolean | undefined;
   /** Told of each transfer that the device has taken. */
@@ -52,6 +54,7 @@ export class WriteQueue {
   /** Resolves once there is room for it, and it has been copied. */
   async add(chunk: Uint8Array): Promise<void> {
     await this.#before;
+    await this.#shape.ready();
     await this.#until(() => this.#waiting.size + this.#inFlight < MAX_IN_FLIGHT);
     if (this.#stopping) return;
     this.#added += chunk.length;

@@ -69,7 +69,7 @@ export class Input {
         // At once, or `while (port.readable)` would go round on the closed stream and let no I/O run.
         this.#current = undefined;
         this.#rest = NO_BYTES;
-        // The purge goes out ahead of any later write, so it cannot drop that write's answer. It fails only if the
+        // Later writes wait for the purge, so it cannot drop their answers. It fails only if the
         // device has left or the port has closed, and then there is nothing to discard.
         return this.#port.purge("input").catch(() => {});
       },
