@@ -6,6 +6,9 @@ import { cliArgs, succeed } from "../tests/support/processes.ts";
 import { until } from "../tests/support/waiting.ts";
 import { delayProxy } from "./delay_proxy.ts";
 import { disk } from "./disk.ts";
+import { flashing } from "./flashing.ts";
+import { idlePort } from "./idle_port.ts";
+import { images } from "./images.ts";
 import { figure, heading, inTurn, median, ratio, row, summary } from "./report.ts";
 import { startYardstick, trial, type Yardstick } from "./runners.ts";
 import { runtimes } from "./runtimes.ts";
@@ -32,6 +35,9 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
   depth: (yardstick) => foundDepth(yardstick, ROUNDS, 2 * SECONDS),
 
   disk: () => disk(ROUNDS),
+  images,
+  flashing: () => flashing(ROUNDS),
+  idle: () => idlePort(5 * SECONDS),
 
   async throughput(yardstick) {
     heading("Work", "C, URB/s", "Ours, URB/s", "Ratio");

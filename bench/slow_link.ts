@@ -1,7 +1,10 @@
 // What a link's delay costs.
 import { attach } from "../mod.ts";
+import { openSerial } from "../src/drivers/serial/mod.ts";
 import { serialDevice, serve } from "../src/testing/mod.ts";
 import { createUSB } from "../src/web/usb/mod.ts";
+import { LINUX } from "../tests/servers/models.ts";
+import { serveModel } from "../tests/servers/serve_model.ts";
 import { cliArgs, succeed } from "../tests/support/processes.ts";
 import { countRoundTrips } from "../tests/support/round_trips.ts";
 import { delayProxy } from "./delay_proxy.ts";
@@ -18,6 +21,10 @@ const FIXED = [[DEFAULT_SIZE, 8], [DEFAULT_SIZE, 64], [DEFAULT_SIZE, 256], [64 <
 
 const COUNTED: Record<string, (address: string) => Promise<unknown>> = {
   "`attach` by bus id": async (address) => (await attach(address, "1-1")).close(),
+  async "`attach`, `openSerial` and closing"(address) {
+    await using device = await attach(address, "1-1");
+    await (await openSerial(device, { baudRate: 115200 })).close();
+  },
   async "WebUSB `requestDevice` and `open`"(address) {
     await using usb = createUSB(address);
     await (await usb.requestDevice({ filters: [{ vendorId: 0x1209 }] })).open();
@@ -26,13 +33,19 @@ const COUNTED: Record<string, (address: string) => Promise<unknown>> = {
 };
 
 export async function roundTrips({ port }: Yardstick, rounds: number): Promise<void> {
-  heading("Work", "Round trips");
+  heading("Round trips", "Embedded server", "Model of Linux", "Model of a small server");
+  const models = [LINUX, {}].map((model) => () => serveModel({ ...model, answersAtOnce: true }, serialDevice()));
   for (const [name, work] of Object.entries(COUNTED)) {
-    await using server = serve([serialDevice()]);
-    await using link = countRoundTrips(server.address);
-    await work(link.address);
-    row(name, link.count);
+    const counts: number[] = [];
+    for (const start of [() => serve([serialDevice()]), ...models]) {
+      await using server = await start();
+      await using link = countRoundTrips(server.address);
+      await work(link.address);
+      counts.push(link.count);
+    }
+    row(name, ...counts);
   }
+  heading("Work", "Round trips");
   using link = await delayProxy(port, LONG_ROUND_TRIP / 2);
   for (const [direction, stream] of [["in", "readable"], ["out", "writable"]] as const) {
     const shape = { direction, size: DEFAULT_SIZE, depth: 0 };

@@ -1,7 +1,9 @@
 // One measurement, in a process of its own, so that none inherits another's heap or compiled code.
 // Arguments: the name of a trial, the server's address, and the trial's options as JSON. Prints the result as JSON.
+import { cpuUsage } from "node:process";
 import { setTimeout as sleep } from "node:timers/promises";
 import { Anchor, attach, type Device } from "../mod.ts";
+import { median } from "./report.ts";
 import { rate, type Shape, type StyleName, STYLES } from "./transfers.ts";
 
 const WARM_UP_SECONDS = 0.3;
@@ -13,6 +15,24 @@ export const TRIALS = {
     await using device = await attach(server, options.busId ?? "1-1");
     await rate(device, options.style, options.shape, WARM_UP_SECONDS);
     return await rate(device, options.style, options.shape, options.seconds);
+  },
+
+  /** The share of a core that an idle port takes, and the milliseconds for an echo at random moments. */
+  async idlePort(server: string, { seconds }: { seconds: number }) {
+    await using device = await attach(server, "1-1");
+    await using port = await (await import("../src/drivers/serial/mod.ts")).openSerial(device, { baudRate: 115200 });
+    await sleep(1000 * WARM_UP_SECONDS);
+    const before = cpuUsage();
+    await sleep(1000 * seconds);
+    const { user, system } = cpuUsage(before);
+    const times: number[] = [];
+    while (times.length < 100) {
+      await sleep(20 + 20 * Math.random());
+      const start = performance.now();
+      await port.write("x").then(() => port.read());
+      times.push(performance.now() - start);
+    }
+    return { share: (user + system) / 1e6 / seconds, median: median(times), longest: Math.max(...times) };
   },
 
   /** Milliseconds from opening a stream to the last of `bytes`. */

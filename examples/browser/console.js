@@ -9,7 +9,7 @@ const say = (text) => byId("status").textContent = text;
 const sayError = (error) => say(error.message);
 const hex = (id) => id.toString(16).padStart(4, "0");
 
-const terminal = new Terminal({ cols: 80, rows: 20, convertEol: true });
+const terminal = new Terminal({ cols: 80, rows: 16, convertEol: true });
 
 async function list(server) {
   byId("devices").replaceChildren();

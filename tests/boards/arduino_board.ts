@@ -5,7 +5,7 @@ import { Bootloader, type Program } from "./bootloader.ts";
 const [IN_SYNC, OK, END] = [0x14, 0x10, 0x20];
 const SIGNATURE = [0x1e, 0x95, 0x0f];
 /** By command, the bytes that follow it before END or a page's data. */
-const OPERAND_SIZES = { 0x41: 1, 0x42: 20, 0x45: 5, 0x55: 2, 0x56: 4, 0x64: 3, 0x74: 3 };
+const OPERAND_SIZES: Record<number, number> = { 0x41: 1, 0x42: 20, 0x45: 5, 0x55: 2, 0x56: 4, 0x64: 3, 0x74: 3 };
 
 export class ArduinoBoard extends Bootloader {
   readonly flash = new Uint8Array(32 << 10).fill(0xff);

@@ -1,6 +1,7 @@
 // The real flashing tools, each with the model of the board that it flashes.
 import { Buffer } from "node:buffer";
 import { type AddressInfo, createServer } from "node:net";
+import type { SerialLine } from "../../src/testing/mod.ts";
 import { noise } from "../support/data.ts";
 import { running, scratchFolder, succeed } from "../support/processes.ts";
 import { until } from "../support/waiting.ts";
@@ -78,9 +79,9 @@ export function boardOn(tool: Tool, write: (data: Uint8Array) => unknown) {
   const settings = { baudRate: 115200, dataBits: 8, parity: tool.Board === Stm32Board ? "even" : "none" };
   let isUp = false;
   const send = (data: Uint8Array) => isUp && write(data);
-  const board = new tool.Board({ settings, send, sendNow: send });
-  board.onSignals({ dataTerminalReady: false, requestToSend: true });
-  board.onSignals({ dataTerminalReady: true, requestToSend: false });
+  const board = new tool.Board({ settings, send, sendNow: send } as unknown as SerialLine);
+  board.onSignals({ dataTerminalReady: false, requestToSend: true, break: false });
+  board.onSignals({ dataTerminalReady: true, requestToSend: false, break: false });
   isUp = true;
   return board;
 }

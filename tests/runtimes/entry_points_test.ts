@@ -7,5 +7,5 @@ Deno.test("every driver and web API carries data", async () => {
   await using server = serve([loopbackDevice(), serialDevice(), hidDevice(), diskDevice()]);
   await server.ready;
   const worked = await useEverything(server.address);
-  assert.deepEqual(worked, ["./disk", "./hid", "./serial", "./webhid", "./webserial", "./webusb"]);
+  assert.deepEqual(worked, ["./disk", "./hid", "./serial", "./serialport", "./webhid", "./webserial", "./webusb"]);
 });

@@ -144,7 +144,7 @@ export class ModelImport {
     const endpoint = this.#device.endpoints().find((candidate) => candidate.address === address);
     if (address !== 0 && !endpoint) return { status: STALL };
     const urb = { header: decodeCommand(command.raw), endpoint, data: command.data };
-    const stopped = new Promise<undefined>((resolve) => signal.onabort = () => setImmediate(resolve));
+    const stopped = new Promise<undefined>((resolve) => signal.onabort = () => setImmediate(() => resolve(undefined)));
     const result = await Promise.race([runUrb(this.#device, urb, signal).catch(() => undefined), stopped]);
     return result && { status: result.errno, data: result.data, actual: result.actualLength };
   }

@@ -52,7 +52,7 @@ Deno.test("the example lists devices, runs a console, keeps markup as text, and 
   ]);
   await click("li:last-child button");
   await shows("status", `${MARKUP}.`);
-  await page.type(`\x1b[32mGrüße\x1b[0m über USB/IP\r\n${MARKUP}`);
+  await page.type(`\x1b[32mGrüße\x1b[0m über USB/IP ${MARKUP}`);
   await shows("terminal", "Grüße über USB/IP");
   await shows("terminal", MARKUP);
   assert.equal(await page.evaluate('document.querySelectorAll("img, b").length'), 0);

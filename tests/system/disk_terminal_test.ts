@@ -10,7 +10,7 @@ Deno.test("disk asks before it writes, shows the time left, and says so when Ctr
   const [medium, image] = [new VirtualMedium(), noise(240 << 10)];
   Deno.writeFileSync(`${folder.path}/image`, image);
   const { virtual, on } = unrulyDisk({ slots: [medium] });
-  on(WRITE, "command", (wrapper) => wrapper);
+  on(WRITE, "command", (wrapper) => wrapper, 2);
   on(WRITE, "command", never);
   await using server = serve([virtual]);
   const line = cliCommand(`disk ${server.address} 1-1 --write ${folder.path}/image`, ["--allow-net", "--allow-read"]);
@@ -22,10 +22,10 @@ Deno.test("disk asks before it writes, shows the time left, and says so when Ctr
     await terminal.expect(/This overwrites USB\/IP Virtual disk \(16.0 MiB, 1-1 on .*\r\nType yes to go ahead: /);
     await terminal.keyboard.write(bytes(`${answer}\n`));
     if (answer) {
-      await terminal.expect(/Wrote 120.0 KiB of 240.0 KiB \(50%\), .*\/s, .* left/);
+      await terminal.expect(/Wrote 120.5 KiB of 240.0 KiB \(50%\), .*\/s, .* left/);
       await terminal.keyboard.write(bytes("\x03"));
     }
     await terminal.expect(answer ? /not complete[^]*exit 130\./ : /Nothing was written[^]*exit 1\./);
   }
-  assert.deepEqual(medium.read(0, 240), image.subarray(0, 120 << 10));
+  assert.deepEqual(medium.read(0, 241), image.slice(0, 241 * 512).fill(0, 0, 512));
 });

@@ -2,8 +2,6 @@
 import assert from "node:assert/strict";
 import { hidDevice, Stall } from "../../../src/testing/mod.ts";
 import { noise } from "../../support/data.ts";
-import { VirtualClock } from "../../support/virtual_clock.ts";
-import { isPending } from "../../support/waiting.ts";
 import { fromHex, opened, UNNUMBERED } from "./fixture.ts";
 
 /** Feature reports 1, of 2 bytes, and 2, of 16. */
@@ -33,17 +31,15 @@ Deno.test("stalls that are a minute apart do not add up to a failure", async () 
   let asked = Promise.withResolvers<void>();
   virtual.interfaces[0].endpoints[0].read = () => (asked.resolve(), next.promise);
   await using t = await opened(virtual, { depth: 1 });
-  const reading = t.hid.readable.getReader().read();
-  using clock = new VirtualClock();
-  for (let stalls = 0; stalls < 10; stalls++) {
+  const now = performance.now.bind(performance);
+  using _clock = { [Symbol.dispose]: () => performance.now = now };
+  for (let minutes = 0; minutes < 10; minutes++) {
     await asked.promise;
     const { reject } = next;
     [next, asked] = [Promise.withResolvers(), Promise.withResolvers()];
-    clock.now += 60_000;
+    performance.now = () => now() + minutes * 60_000;
     reject(new Stall());
-    while (await isPending(asked.promise)) clock.step(1000);
   }
   next.resolve(noise(8));
-  assert.deepEqual((await reading).value?.data, noise(8));
-  await t.device.close();
+  assert.deepEqual((await t.hid.readable.getReader().read()).value?.data, noise(8));
 });
