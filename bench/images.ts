@@ -6,7 +6,7 @@ import { figure, heading, row } from "./report.ts";
 
 const GIB = 2 ** 30;
 const ROUND_TRIP = 5;
-/** The image repeats a part of this size: Deno's own executable, and then zeros. That packs about as a system image does. */
+/** The image repeats a part of this size: Deno's own executable, and then zeros. */
 const PART_SIZE = 128 << 20;
 const MEMORY_POLL_INTERVAL = 200;
 

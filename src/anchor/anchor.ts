@@ -60,7 +60,8 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   /**
    * Submits and anchors as one step. The URB leaves the anchor by itself when it finishes.
    *
-   * Throws `"poisoned"`, `"locked"` or whatever `Device.submit` throws. Then nothing was sent and no handler runs.
+   * @throws {UsbipError} `"poisoned"`, `"locked"` or whatever `Device.submit` throws. Then nothing was sent and no
+   * handler runs.
    */
   submit(device: { submit(request: UrbRequest): Urb }, request: UrbRequest): Urb {
     if (this.#poisoned) throw new UsbipError("poisoned", "The anchor is poisoned. Call unpoison() to use it again.");
@@ -74,6 +75,8 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   /**
    * Anchors a URB in flight, like `usb_anchor_urb`. A finished URB is ignored, and one that another anchor holds is
    * refused. On a locked or poisoned anchor the URB is killed.
+   *
+   * @throws {UsbipError} `"invalid"` if another anchor holds the URB.
    */
   add(urb: Urb): void {
     if (!(urb instanceof TrackedUrb)) throw invalid(`Only a Urb can be anchored, not ${quoted(urb)}.`);
@@ -125,6 +128,8 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   /**
    * Stops with no loss where the URBs are bound to finish. Takes the lock as `kill` does, lets the URBs finish by
    * themselves, and kills those that are left once `quietTime` milliseconds (100) pass in which none has finished.
+   *
+   * @throws {UsbipError} `"invalid"` for a time that is not a number of milliseconds.
    */
   async drain(quietTime: number = DEFAULT_QUIET_TIME): Promise<void> {
     checkDuration("The quiet time", quietTime);
@@ -152,6 +157,8 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
   /**
    * Resolves `true` once the anchor is empty and nothing is about to resubmit, or `false` after `timeout`
    * milliseconds, like `usb_wait_anchor_empty_timeout`. Cancels nothing.
+   *
+   * @throws {UsbipError} `"invalid"` for a time that is not a number of milliseconds.
    */
   waitEmpty(timeout: number = Infinity): Promise<boolean> {
     return new Promise((resolve) => {

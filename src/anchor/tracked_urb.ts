@@ -10,7 +10,7 @@ import { IN, type Setup } from "../usb/setup.ts";
 import type { Submission } from "../wire/commands.ts";
 import { Errno } from "../wire/errno.ts";
 import type { PacketReply } from "../wire/reply_parser.ts";
-import { statusOf, succeeded, withPackets } from "./completions.ts";
+import { statusOf, succeeded, withPackets } from "./describe_completion.ts";
 import type { Leftover } from "./leftover.ts";
 import { Urb, type UrbRequest } from "./urb.ts";
 import type { Listed, UrbList } from "./urb_list.ts";

@@ -69,6 +69,9 @@ export interface AttachOptions {
 /**
  * Imports a device, reads its descriptors and selects a configuration, so that it is ready for transfers.
  *
+ * @throws {UsbipError} `"unreachable"`, `"timeout"`, `"closed"` or `"protocol"` for a fault of the server;
+ * `"not-found"`, `"ambiguous"`, `"busy"` or `"refused"` for one of the device; `"invalid"` for a bad argument.
+ *
  * @example
  * ```ts
  * import { attach } from "@usbip/client";

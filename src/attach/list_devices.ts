@@ -17,6 +17,9 @@ export interface ListOptions {
 /**
  * The devices that a server exports. Linux leaves out those that a client has attached.
  *
+ * @throws {UsbipError} `"unreachable"`, `"timeout"`, `"closed"`, `"refused"` or `"protocol"`; `"invalid"` for a bad
+ * argument.
+ *
  * @example
  * ```ts
  * import { listDevices } from "@usbip/client";

@@ -11,7 +11,7 @@ import { ClientSession } from "./client_session.ts";
 /** The port with no client. Its lines fall and rise as when a program closes and opens a local port. */
 export const IDLE = { dataTerminalReady: false, requestToSend: false, break: false, flowControl: "none" } as const;
 
-/** A client that hangs up and connects again may be seen in the other order. */
+/** If a client hangs up and connects again, the new connection may arrive before the end of the old one is seen. */
 const RECONNECT_TIME = 250;
 /** How long a client waits for the data of the one before it to be sent. pyserial gives up after 3 s. */
 const HANDOVER_TIME = 2000;
@@ -98,7 +98,7 @@ export class Bridge implements AsyncDisposable {
       await isOver(Infinity);
       break;
     }
-    // Another that waited may have come first, and left again.
+    // Another waiting client may have taken the port meanwhile. It may be leaving too, so it gets the same wait.
     if (this.#session && this.#session !== session) await this.#awaitHandover(this.#session);
   }
 

@@ -3,7 +3,10 @@ import type { SerialInputSignals } from "../drivers/serial/signals.ts";
 import { answer, ComPortCode, modemChanges, modemLevels } from "./com_port.ts";
 import type { Outgoing } from "./outgoing.ts";
 
-/** Tells a client of the input lines and of line errors. While it does not read, news is merged, and not queued. */
+/**
+ * Tells a client of the input lines and of line errors. While the client does not read, changes are merged into one
+ * report, and not queued.
+ */
 export class Notifier {
   /** The masks that RFC 2217 starts with. */
   modemMask = 0xff;

@@ -1,7 +1,10 @@
 import { IN } from "../usb/setup.ts";
 import type { Transfer } from "./transfer.ts";
 
-/** Completions further apart than this are separate events, and no pace. A shorter gap fades over as long. */
+/**
+ * Completions that are further apart than this many milliseconds are not a flow. A shorter gap is remembered for about
+ * as long.
+ */
 const LONGEST_GAP = 500;
 /** A gap this long ends a burst. */
 const PAUSE = 5;
@@ -20,7 +23,7 @@ export class EndpointActivity {
   #completedAt = -Infinity;
   #gap = 0;
   #burst = 0;
-  /** Completions, each counted less as it ages. */
+  /** A count of completions in which each weighs less as it gets older. */
   #recent = 0;
 
   /** When the next completion is so late that the flow must have stopped. */
@@ -33,7 +36,7 @@ export class EndpointActivity {
     return this.#recent * Math.exp((this.#completedAt - now) / RATE_SPAN) / RATE_SPAN;
   }
 
-  /** In a pause, the completions of the burst before it: the next may take as many at once. */
+  /** During a pause, gives the number of completions in the last burst. The next burst may complete as many at once. */
   burstAt(now: number): number {
     return now - this.#completedAt >= PAUSE ? this.#burst : 0;
   }

@@ -8,7 +8,10 @@ import type { Outbox } from "./outbox.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import { Cancel, type CancelBatch, isTransfer, type Transfer } from "./transfer.ts";
 
-/** Finished cancels that stay known beyond the size of the largest batch. */
+/**
+ * How many finished cancels are remembered, besides those of the largest batch, so that a late reply to one can be
+ * skipped.
+ */
 const MIN_REMEMBERED = 4096;
 
 /** The parts of a connection that a canceller works with. */
@@ -64,7 +67,10 @@ export class Canceller {
     else this.#unlink(cancel);
   }
 
-  /** One that fits no unlink is passed over: it has no body, so the stream stays in step. */
+  /**
+   * A RET_UNLINK that matches no unlink of ours is ignored. It has no body, so the replies after it can still be
+   * parsed.
+   */
   onUnlinkReply(seqnum: number, errno: number): void {
     const entry = this.#links.table.get(seqnum);
     // Some servers give the sequence number of the victim, and not of the unlink.
@@ -133,7 +139,10 @@ export class Canceller {
     return this.#open = batch;
   }
 
-  /** Gives up after two silent halves of the timeout in a row. An answer may be behind whatever is still moving. */
+  /**
+   * Checks on a batch twice in each `cancelTimeout`. The connection is given up only after two checks in a row at
+   * which nothing has moved, since an answer may be queued behind data that is still arriving.
+   */
   #awaitAnswers(batch: CancelBatch, halves = 0, silentHalves = 0): void {
     const { link, outbox, cancelTimeout } = this.#links;
     const progress = (): number => link.bytesHeard + outbox.writesAheadOfUnlinks;
@@ -158,7 +167,8 @@ export class Canceller {
 
   #doubt(cancel: Cancel): void {
     if (this.#inDoubt.push(cancel) > 1) return;
-    // After the rest of what has just been read, which may hold the RET_SUBMIT or more doubts for the same probe.
+    // The probe waits until the rest of the current read has been parsed. That may hold the RET_SUBMIT, or more "too
+    // late" answers that can share the probe.
     queueMicrotask(() => {
       const doubts = this.#inDoubt.splice(0).filter(({ transfer }) => transfer);
       if (doubts.length === 0) return;

@@ -75,7 +75,7 @@ export class Connection implements ReplyHandler, LinkState {
   #probes = 0;
   #awaitsMark: boolean;
   #newestAnswered: number;
-  /** The control transfer that is being timed. */
+  /** The control transfer whose round trip is being measured. */
   #timed: { transfer: Transfer; since: number } | undefined;
   #roundTrip: number | undefined;
 
@@ -224,7 +224,8 @@ export class Connection implements ReplyHandler, LinkState {
     clearTimeout(this.#lastReadTimer);
     const unsent = [...this.#outbox.stop(), ...this.#controlQueue.stop()];
     closeQuietly(this.#transport);
-    // Later, so that no handler runs inside `close`, and the rest of what has been read is delivered first.
+    // The transfers finish in a microtask. So no handler runs inside `close`, and replies that have been read are
+    // delivered first.
     queueMicrotask(() => {
       this.#state = "closed";
       const unfinished = [...this.#table.filter(isTransfer), ...this.#canceller.stop(), ...unsent];
@@ -322,7 +323,10 @@ export class Connection implements ReplyHandler, LinkState {
     }
   }
 
-  /** The reader normally meets the same fault, once it has delivered the replies that came before. */
+  /**
+   * A failed write does not end the connection at once. The reader normally meets the same fault, after it has
+   * delivered the replies that are already on their way.
+   */
   #onWriteError(error: unknown): void {
     if (this.#state !== "open") return;
     const fail = (): void => this.#fail("closed", `sending failed (${messageOf(error)}).`, error);

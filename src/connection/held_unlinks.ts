@@ -9,18 +9,20 @@ import type { Cancel, Transfer } from "./transfer.ts";
 
 /** Silence that counts as quiet once a probe has shown that the server is keeping up. Also the shortest round. */
 const QUIET_TIME = 20;
-/** Silence, besides two round trips, that counts as quiet with no such proof. */
+/** With no probe, an endpoint counts as idle after this much silence and two round trips. */
 const IDLE_TIME = 200;
 /** After this long, a queue that does not move is unlinked whether it is quiet or not. */
 const HOLD_LIMIT = 700;
 /** How long a probe is waited for, while nothing else explains its delay. */
 const PROBE_PATIENCE = 500;
-/** How much later than foreseen a command may be carried out, and how long a slow server takes for each unlink. */
+/**
+ * `JITTER` is how late a server may act on a command. `UNLINK_TIME` is how long a slow server takes for each unlink.
+ */
 const JITTER = 10;
 const UNLINK_TIME = 0.1;
-/** How much faster than measured a flow may become. */
+/** The data is assumed to be able to flow this many times faster than it was measured to. */
 const SPEED_UP = 2;
-/** Bytes in a millisecond from which a flow, like one with a completion in each, may well hold a probe up. */
+/** A flow of this many bytes in a millisecond, or of one completion in each, is enough to delay a probe's reply. */
 const HEAVY_FLOW = 1000;
 
 /** What {@linkcode HeldUnlinks} needs of its connection. */
@@ -64,7 +66,7 @@ export class HeldUnlinks {
   /** Ends the round under way, if its probe is answered. */
   #onProbeReply: (() => void) | undefined;
   #last: RoundSnapshot | undefined;
-  /** Until then, data may start in answer to what was written just before the cancel. */
+  /** Until this time, the device may still answer something that was written just before the cancel. */
   #answerDueAt = -Infinity;
 
   constructor(address: number, links: HoldLinks) {
@@ -125,7 +127,10 @@ export class HeldUnlinks {
     wait(patience + (probe ? Math.min(this.#sendingTime(), cancelTimeout) : 0));
   }
 
-  /** What the server has sent is known up to its answer to a command that was sent at `knownAt`. */
+  /**
+   * Decides which unlinks can go now. Every completion has been seen that happened before the server got a command
+   * sent at `knownAt`.
+   */
   #endRound(knownAt: number, isQuiet: boolean): void {
     const now = performance.now();
     const { roundTrip } = this.#links.link;
@@ -134,7 +139,7 @@ export class HeldUnlinks {
     const limit = heldSince + HOLD_LIMIT;
     this.#onProbeReply = undefined;
     this.#last = { at: now, completions: this.#endpoint.completions, head: queue[0] };
-    // Nothing is gained by looking at a still queue before it can be quiet.
+    // If the queue has not moved, the next round waits until the silence has lasted long enough to count.
     const rest = isStill ? Math.min(this.#quietAt(QUIET_TIME), limit) - now : 0;
     this.#after(Math.max(rest, QUIET_TIME - roundTrip), () => this.#startRound());
 
@@ -176,7 +181,7 @@ export class HeldUnlinks {
 
   #isIdle(): boolean {
     const { link } = this.#links;
-    // Its own completions may be stuck behind that reply.
+    // While a long reply is arriving, this endpoint's completions may be queued behind it.
     if (link.arriving !== undefined && !link.hasReceived(this.#endpoint.newestSent)) return false;
     return this.#quietAt(IDLE_TIME + 2 * link.roundTrip) + this.#sendingTime() <= performance.now();
   }

@@ -15,7 +15,10 @@ import type { Activity } from "./activity.ts";
 import type { SequenceTable } from "./sequence_table.ts";
 import type { Cancel, Transfer } from "./transfer.ts";
 
-/** Just under two loopback segments. A power of two ends each write with a sliver, which costs a third of the speed. */
+/**
+ * This is just under two TCP segments on loopback. With a power of two, each write would end in a tiny third segment,
+ * which costs a third of the speed.
+ */
 const BUFFER_SIZE = 120 << 10;
 /**
  * After this many small writes, the next waits until no code is ready to run. A stream submits once in every few
@@ -56,7 +59,10 @@ export class Outbox {
   #stopped = false;
   /** Writes in a row, since the last read, that did not fill the buffer. */
   #smallWrites = 0;
-  /** Replies since the last read or write. Each is likely to bring a submit, which a write had better wait for. */
+  /**
+   * Counts the replies since the last read or write. The handler of each will probably submit again, and the next
+   * write waits to carry those submits too.
+   */
   #replies = 0;
   #marksNext: boolean;
 
@@ -76,7 +82,7 @@ export class Outbox {
     if (!this.#busy) this.#schedule();
   }
 
-  /** What is submitted in answer to a read goes out at once. */
+  /** Called when the socket has been read. Commands that are submitted in answer to that data go out at once. */
   noteRead(): void {
     this.#smallWrites = this.#replies = 0;
   }

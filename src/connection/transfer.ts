@@ -60,7 +60,7 @@ export class Cancel implements Framing {
   }
 }
 
-/** Not by `instanceof`, which walks the prototypes of every URB that is answered. */
+/** This runs for every reply, and `instanceof` would be slower. */
 export function isCancel(entry: Transfer | Cancel): entry is Cancel {
   return "target" in entry;
 }

@@ -167,7 +167,11 @@ export class Device implements AsyncDisposable {
     this.#kept.dropData(endpoint);
   }
 
-  /** Starts a transfer. If it throws, nothing was sent and no handler runs. */
+  /**
+   * Starts a transfer. If it throws, nothing was sent and no handler runs.
+   *
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
+   */
   submit(request: UrbRequest): Urb {
     this.#connection.checkOpen();
     let submission: Submission;
@@ -199,6 +203,9 @@ export class Device implements AsyncDisposable {
   /**
    * Reads up to `length` bytes from a bulk or interrupt endpoint; a short packet ends it sooner. Ask for whole packets.
    * More than `maxTransferSize` is read in pieces, and an error's completion holds what had come before it.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async read(endpoint: number, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
     const completion = await this.#start({ endpoint, length }, Number.isSafeInteger(length) ? length : 0, options);
@@ -209,6 +216,9 @@ export class Device implements AsyncDisposable {
   /**
    * Writes to a bulk or interrupt endpoint, and gives the number of bytes written. Leave `data` unchanged until then.
    * More than `maxTransferSize` is written in pieces, and an error's completion counts what had gone before it.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async write(endpoint: number, data: Uint8Array, options: TransferOptions = {}): Promise<number> {
     const total = data instanceof Uint8Array ? data.length : 0;
@@ -217,12 +227,22 @@ export class Device implements AsyncDisposable {
     throw transferError(this.#connection, { endpoint }, completion, options.signal);
   }
 
-  /** Makes a control request that reads up to `length` bytes. */
+  /**
+   * Makes a control request that reads up to `length` bytes.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
+   */
   async controlIn(setup: Setup, length: number, options: TransferOptions = {}): Promise<Uint8Array> {
     return (await this.#control({ endpoint: 0, setup, length }, options)).data;
   }
 
-  /** Makes a control request that sends `data`, or nothing, and gives the number of bytes sent. */
+  /**
+   * Makes a control request that sends `data`, or nothing, and gives the number of bytes sent.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
+   */
   async controlOut(setup: Setup, data?: Uint8Array, options: TransferOptions = {}): Promise<number> {
     return (await this.#control({ endpoint: 0, setup, data: data ?? new Uint8Array() }, options))
       .actualLength;
@@ -232,6 +252,8 @@ export class Device implements AsyncDisposable {
    * Streams an IN endpoint, starting at once. Chunks come in order, and all that arrived is read before an error. On an
    * isochronous endpoint each chunk is one interval's packet, which may be empty. Cancelling kills the transfers in
    * flight, discards what was read ahead, and resolves when I/O has ceased.
+   *
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   readable(endpoint: number, options: ReadableOptions = {}): ReadableStream<Uint8Array> {
     const links = this.#streamLinks;
@@ -243,6 +265,8 @@ export class Device implements AsyncDisposable {
    * Streams to an OUT endpoint. Each chunk is one transfer, or one packet if the endpoint is isochronous; a larger one
    * is cut, and an empty one sends an empty packet. A write resolves once its chunk has been taken, and `close` once
    * all have arrived. After an abort, which resolves when I/O has ceased, the last chunks may not have.
+   *
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   writable(endpoint: number, options: WritableOptions = {}): WritableStream<Uint8Array> {
     const links = this.#streamLinks;
@@ -253,6 +277,9 @@ export class Device implements AsyncDisposable {
   /**
    * Reads a string descriptor, in the device's first language unless `languageId` names another. Gives `undefined`
    * for index 0, and for a string that the device refuses or garbles. Times out after 10 s by default.
+   *
+   * @throws {TransferError} If the request times out or is cancelled.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async getString(index: number, options?: StringOptions): Promise<string | undefined> {
     return await this.#strings.readOne(checkStringIndex(index), bounded(options));
@@ -261,6 +288,9 @@ export class Device implements AsyncDisposable {
   /**
    * Reads several strings in one round trip, and gives those that it could, by index. If the device leaves one
    * unanswered for `timeout`, 10 s by default, the call gives what it has by then.
+   *
+   * @throws {TransferError} If a request is cancelled.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async getStrings(indexes: readonly number[], options?: StringOptions): Promise<Map<number, string>> {
     if (!Array.isArray(indexes)) throw invalid(`The string indexes must be an array, not ${quoted(indexes)}.`);
@@ -270,6 +300,9 @@ export class Device implements AsyncDisposable {
   /**
    * Selects a configuration, or none with 0. The server ends every URB but those of endpoint 0: kill them first. A
    * device may stall the request if that configuration is active already.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async setConfiguration(value: number, options?: TransferOptions): Promise<void> {
     await this.#change(options).setConfiguration(value);
@@ -278,12 +311,20 @@ export class Device implements AsyncDisposable {
   /**
    * Selects an alternate setting. The server ends that interface's URBs: kill them first. An interface that has one
    * setting may stall the request, and then has its endpoints' halts cleared instead.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async setInterface(number: number, alternate: number, options?: TransferOptions): Promise<void> {
     await this.#change(options).setInterface(number, alternate);
   }
 
-  /** Clears a stall, and resets the data toggle at both ends. Kill the endpoint's URBs first. */
+  /**
+   * Clears a stall, and resets the data toggle at both ends. Kill the endpoint's URBs first.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
+   */
   async clearHalt(endpoint: number, options?: TransferOptions): Promise<void> {
     this.#checked(() => this.#table.pipe(endpoint));
     await this.#controlInTurn({ endpoint: 0, setup: clearHalt(endpoint) }, bounded(options));
@@ -292,6 +333,9 @@ export class Device implements AsyncDisposable {
   /**
    * Resets the device's port. Kill its URBs first; the configuration and alternate settings come back. Only Linux's
    * `usbip-host` and the embedded server truly reset. On others, those are selected again and no more.
+   *
+   * @throws {TransferError} Unless the status is `"ok"`.
+   * @throws {UsbipError} `"invalid"` for a request that must not be sent; `"closed"`.
    */
   async reset(options?: TransferOptions): Promise<void> {
     await this.#change(options).reset();

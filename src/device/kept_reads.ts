@@ -17,7 +17,7 @@ import { Errno } from "../wire/errno.ts";
 import { KeptData, type ReadResult } from "./kept_data.ts";
 
 /** A read that a caller waits for. Once it is abandoned or cancelled, `urb.cancel` has the status that it will get. */
-interface Read {
+interface WaitingRead {
   readonly urb: TrackedUrb;
   readonly leavesAtOnce: boolean;
   transfer: ReadTransfer | undefined;
@@ -36,7 +36,7 @@ class ReadTransfer implements Transfer {
   seqnum = 0;
   cancel: Cancel | undefined;
   sentAt = 0;
-  read: Read | undefined;
+  read: WaitingRead | undefined;
   /** Set while it is spare. Ends its time as the leftover of a read. */
   release: (() => void) | undefined;
   released: Promise<void> | undefined;
@@ -71,13 +71,13 @@ export class KeptReads implements UrbHost {
   /** How many milliseconds a spare transfer stays. */
   readonly #keepTime: number;
   /** Both are oldest first. */
-  readonly #reads = new Map<TrackedUrb, Read>();
+  readonly #reads = new Map<TrackedUrb, WaitingRead>();
   readonly #transfers = new Set<ReadTransfer>();
   readonly #data = new KeptData();
   /** Whether each read has a transfer of its own length and nothing else is here. That is the usual, and fast, case. */
   #inStep = true;
   #isSettling = false;
-  readonly #becomingDue: Read[] = [];
+  readonly #becomingDue: WaitingRead[] = [];
 
   constructor(connection: Connection, keepTime: number) {
     this.#connection = connection;
@@ -94,7 +94,7 @@ export class KeptReads implements UrbHost {
   }
 
   submit(urb: TrackedUrb, leavesAtOnce: boolean): void {
-    const read: Read = { urb, leavesAtOnce, transfer: undefined, isDue: false, timer: undefined };
+    const read: WaitingRead = { urb, leavesAtOnce, transfer: undefined, isDue: false, timer: undefined };
     if (this.#inStep) this.#send(read, urb.length);
     else this.#settleSoon();
     this.#reads.set(urb, read);
@@ -161,11 +161,11 @@ export class KeptReads implements UrbHost {
   }
 
   /** A read that was abandoned before the connection ended keeps that status. */
-  #statusAtEnd({ urb }: Read, errno: number): number {
+  #statusAtEnd({ urb }: WaitingRead, errno: number): number {
     return errno === Errno.shutdown && this.ended ? urb.cancel?.errno ?? errno : errno;
   }
 
-  #send(read: Read, length: number): void {
+  #send(read: WaitingRead, length: number): void {
     const transfer = new ReadTransfer(this, read.urb, length);
     this.#connection.submit(transfer);
     this.#transfers.add(transfer);
@@ -173,13 +173,13 @@ export class KeptReads implements UrbHost {
     read.transfer = transfer;
   }
 
-  #remove(read: Read): void {
+  #remove(read: WaitingRead): void {
     clearTimeout(read.timer);
     this.#reads.delete(read.urb);
   }
 
   /** Not in a microtask: a handler that submits and cancels again each time would starve the event loop. */
-  #makeDue(read: Read): void {
+  #makeDue(read: WaitingRead): void {
     if (this.#becomingDue.push(read) > 1) return;
     afterMicrotasks(() => {
       for (const read of this.#becomingDue.splice(0)) read.isDue = true;
@@ -200,7 +200,7 @@ export class KeptReads implements UrbHost {
   /** Brings the two queues into order. Handlers run last, since they may submit and cancel. */
   #settle(): void {
     const results = this.#takeResults();
-    const departed: Read[] = [];
+    const departed: WaitingRead[] = [];
     for (const read of results.keys()) {
       this.#remove(read);
       if (read.transfer) departed.push(read);
@@ -216,8 +216,8 @@ export class KeptReads implements UrbHost {
   }
 
   /** Decides which reads finish now, and how. A read whose transfer is being cancelled waits for that to end. */
-  #takeResults(): Map<Read, ReadResult> {
-    const results = new Map<Read, ReadResult>();
+  #takeResults(): Map<WaitingRead, ReadResult> {
+    const results = new Map<WaitingRead, ReadResult>();
     let mayHaveData = !this.#data.empty;
     for (const read of this.#reads.values()) {
       const { urb } = read;
@@ -253,7 +253,7 @@ export class KeptReads implements UrbHost {
   }
 
   /** The oldest transfer would not end where `oldest` must. Those behind it go too, or they would come first. */
-  #cancelMisfits(transfers: ReadTransfer[], oldest: Read): void {
+  #cancelMisfits(transfers: ReadTransfer[], oldest: WaitingRead): void {
     const { pipe, length } = oldest.urb;
     this.#connection.log(
       `endpoint ${endpointName(pipe.address)}: a read of ${length} bytes cannot take over the kept transfer of ` +
@@ -268,7 +268,7 @@ export class KeptReads implements UrbHost {
   }
 
   /** Sends transfers for the reads that have none, as far as it is sure that each would serve its own read. */
-  #sendMissing(results: Map<Read, ReadResult>): void {
+  #sendMissing(results: Map<WaitingRead, ReadResult>): void {
     // A transfer that is being cancelled may yet bring data, which belongs to the oldest read.
     if ([...this.#transfers].some(({ read }) => read === undefined)) return;
     let received = this.#data.size;
@@ -288,7 +288,7 @@ export class KeptReads implements UrbHost {
     }
   }
 
-  #unpair(read: Read): void {
+  #unpair(read: WaitingRead): void {
     const { transfer } = read;
     if (transfer === undefined) return;
     if (transfer.buffer) this.#connection.releaseBuffer(transfer);
@@ -320,11 +320,11 @@ function fits({ length, pipe }: ReadTransfer, missing: number): boolean {
 }
 
 /** A read that has been ended gets no transfer that it did not have, and one that is being killed keeps its own. */
-function wantsTransfer({ urb, transfer }: Read): boolean {
+function wantsTransfer({ urb, transfer }: WaitingRead): boolean {
   return transfer ? !transfer.cancel : !urb.cancel;
 }
 
-function isLeaving({ urb, leavesAtOnce }: Read): boolean {
+function isLeaving({ urb, leavesAtOnce }: WaitingRead): boolean {
   return leavesAtOnce && urb.cancel !== undefined;
 }
 

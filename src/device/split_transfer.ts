@@ -1,4 +1,4 @@
-import { statusOf } from "../anchor/completions.ts";
+import { statusOf } from "../anchor/describe_completion.ts";
 import type { TrackedUrb } from "../anchor/tracked_urb.ts";
 import type { Urb, UrbRequest } from "../anchor/urb.ts";
 import { concat, sum } from "../support/bytes.ts";

@@ -17,9 +17,17 @@ export interface BindingOptions
 
 /** What `serialport` takes as its `binding` option. */
 export interface Binding {
-  /** The server's serial ports. A device is attached once to read it, unless it is known to have none. */
+  /**
+   * The server's serial ports. A device is attached once to read it, unless it is known to have none.
+   *
+   * @throws {UsbipError} As `listDevices` does.
+   */
   list(): Promise<PortInfo[]>;
-  /** Attaches the device, unless another of its ports is open, and opens the port. */
+  /**
+   * Attaches the device, unless another of its ports is open, and opens the port.
+   *
+   * @throws {UsbipError} As `attach` and `openSerial` do.
+   */
   open(options: PortOpenOptions): Promise<BindingPort>;
 }
 

@@ -31,7 +31,7 @@ function workplace(address: string) {
   save("app.bin", APP);
   Deno.symlinkSync(`${ROOT}examples`, `${folder.path}/examples`);
   const localised = (code: string) =>
-    code.replace(/pi\.local|localhost/g, address).replaceAll("2217", String(port)).replace(
+    code.replace(/pi\.local|localhost/g, address).replaceAll(":2217", `:${port}`).replace(
       /^usbip-client bridge .*/m,
       `$& --listen ${port}`,
     );

@@ -41,7 +41,7 @@ bytes, so that how a pipe cuts it up makes no short packets. The device may leav
     return withDevice(call, async (device) => {
       const endpoint = await activate(device, address);
       using progress = new Progress("Wrote", { quiet: call.has("quiet"), live: !inputIsTerminal() || !!typed });
-      using writer = new EndpointWriter(device, address, progress);
+      using writer = new ProgressWriter(device, address, progress);
       const stopped = AbortSignal.any([call.signal, writer.failed]);
       const settle = (): Promise<void> =>
         within(call, writer.settleOldest(), timeout, `${endpointName(address)} took no more data`);
@@ -64,7 +64,7 @@ bytes, so that how a pipe cuts it up makes no short packets. The device may leav
 };
 
 /** Writes with several transfers in flight. A bootloader leaves as soon as it has its image, which is no failure. */
-class EndpointWriter implements Disposable {
+class ProgressWriter implements Disposable {
   readonly #device: Device;
   readonly #address: number;
   readonly #progress: Progress;

@@ -1,5 +1,5 @@
 import { type ErrorCode, hasCode, hasStatus, UsbipError } from "../../support/errors.ts";
-import { forCommandLine } from "./advice.ts";
+import { forCommandLine } from "./error_wording.ts";
 import { Stopped } from "./interrupts.ts";
 import { note } from "./output.ts";
 

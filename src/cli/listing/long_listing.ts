@@ -8,7 +8,7 @@ import type { ServerAddress } from "../../transport/server.ts";
 import { defaultAlternate } from "../../usb/descriptors.ts";
 import { HID_CLASS } from "../../usb/hid.ts";
 import type { Call } from "../command.ts";
-import { forCommandLine } from "../io/advice.ts";
+import { forCommandLine } from "../io/error_wording.ts";
 import { note } from "../io/output.ts";
 import { attachOptionsOf, timeoutOf } from "../target/connect.ts";
 import { byBusId, fullName, type NamedDevice } from "./device_table.ts";

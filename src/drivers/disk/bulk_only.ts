@@ -24,7 +24,10 @@ const RESET_TIMEOUT = 5000;
 const REARM_TIME = 700;
 /** A status follows the data of a read at once. After this long, the read that was queued for it is taken for lost. */
 const STATUS_DELAY = 200;
-/** After the first such loss, this many reads ask for their status late. Each further loss multiplies that by it. */
+/**
+ * After the first such loss, this many reads wait for their data before they ask for the status. Each further loss
+ * makes it this many times more.
+ */
 const LATE_READS = 16;
 
 /** What bounds a command. */
@@ -97,7 +100,10 @@ export class BulkOnly {
     return this.#lunCount = highest <= MAX_LUN ? highest + 1 : 1;
   }
 
-  /** Call it in turn. However it ends, none of its URBs is left, and the next command finds the disk ready. */
+  /**
+   * Runs one command. The caller must hold the turn. However it ends, none of its URBs is left pending, and the next
+   * command finds the disk ready.
+   */
   async run(lun: number, command: ScsiCommand, { signal, timeout }: CommandLimits): Promise<CommandResult> {
     if (this.#needsRecovery) await this.#recover(signal);
     signal.throwIfAborted();

@@ -28,18 +28,32 @@ export interface Disk extends DiskInfo, AsyncDisposable {
   readonly readOnly: boolean;
   /** The most bytes in one command. DiskCalls of this size, or of a multiple, waste no round trip. */
   readonly commandSize: number;
-  /** Reads `count` blocks from `block` on: all of them, or it rejects. */
+  /**
+   * Reads `count` blocks from `block` on: all of them, or it rejects.
+   *
+   * @throws {DiskError} With the block at fault.
+   * @throws {UsbipError} `"invalid"` for a part of a block, or for blocks beyond the end.
+   */
   read(block: number, count: number, options?: DiskCallOptions): Promise<Uint8Array>;
   /**
    * Writes whole blocks from `block` on. Leave `data` unchanged until it settles. If it rejects or is cancelled, any of
    * the blocks may have been written. The disk may keep them in its cache until `flush`.
+   *
+   * @throws {DiskError} With the block at fault.
+   * @throws {UsbipError} `"invalid"` for a part of a block, or for blocks beyond the end.
    */
   write(block: number, data: Uint8Array, options?: DiskCallOptions): Promise<void>;
-  /** Has the disk put all that was written on its medium. */
+  /**
+   * Has the disk put all that was written on its medium.
+   *
+   * @throws {DiskError} If the disk fails the flush.
+   */
   flush(options?: DiskCallOptions): Promise<void>;
   /**
    * Cancels the calls under way, flushes what has been written since the last flush, and resolves when I/O has ceased.
    * If the flush fails on a device that is still attached, it rejects, with the disk closed all the same.
+   *
+   * @throws {DiskError} If the disk fails the flush.
    */
   close(options?: DiskCallOptions): Promise<void>;
 }

@@ -68,7 +68,10 @@ export class LogicalUnit {
   readonly #lun: number;
   #isCdRom = false;
   #isRemovable = false;
-  /** A unit tells of a new medium only once. That news is lost with a command's status, and a reset can wipe it. */
+  /**
+   * A unit reports a new medium only once, by failing one command. If that command's status is lost, or the unit is
+   * reset, the report is lost too.
+   */
   #mayHaveMissedNews = false;
   /** A block that is known to be on the medium. It tells this card from another of the same size. */
   #witness: { readonly block: number; readonly data: Uint8Array } | undefined;
@@ -82,7 +85,8 @@ export class LogicalUnit {
 
   /**
    * A first fault may be what another client left behind. After a second, the disk is asked as Linux would ask it.
-   * Neither helps a further unit of a device that has answered: that unit is counted, and not there.
+   * If another unit of the device has answered, neither is tried: the device has then counted a unit that it does not
+   * have.
    */
   async identify(limits: CommandLimits): Promise<DiskInfo> {
     const ask = (): Promise<Uint8Array> => this.#ask(inquiry, limits, 0);

@@ -34,7 +34,11 @@ export function hidInterfaces(device: Device): AlternateDescriptor[] {
   return device.alternates.filter(({ interfaceClass }) => interfaceClass === HID_CLASS);
 }
 
-/** Reads and parses the report descriptor of a HID interface, open or not. It reads no report. */
+/**
+ * Reads and parses the report descriptor of a HID interface, open or not. It reads no report.
+ *
+ * @throws {UsbipError} `"invalid"` if there is no such HID interface; `"transfer"`; `"closed"`.
+ */
 export async function readReportDescriptor(
   device: Device,
   options: HidInterfaceOptions = {},

@@ -62,13 +62,31 @@ export interface Hid extends AsyncDisposable {
   readonly descriptor: ReportDescriptor;
   /** Input reports, in order. It ends on `close`. After a cancel or an error, this gives a fresh stream. */
   readonly readable: ReadableStream<HidReport>;
-  /** Sends an output report: on the interrupt OUT endpoint if there is one, else on endpoint 0. `data` holds no id. */
+  /**
+   * Sends an output report: on the interrupt OUT endpoint if there is one, else on endpoint 0. `data` holds no id.
+   *
+   * @throws {UsbipError} `"invalid"` for a bad id, or data that is too long; `"transfer"`; `"protocol"` if the device
+   * takes only a part; `"closed"`.
+   */
   sendReport(reportId: number, data: Uint8Array, options?: SendReportOptions): Promise<void>;
-  /** Asks for an input report on endpoint 0. */
+  /**
+   * Asks for an input report on endpoint 0.
+   *
+   * @throws {UsbipError} `"invalid"` for a bad id; `"transfer"`; `"closed"`.
+   */
   receiveReport(reportId: number, options?: HidCallOptions): Promise<HidReport>;
-  /** Sends a feature report. `data` holds no id. */
+  /**
+   * Sends a feature report. `data` holds no id.
+   *
+   * @throws {UsbipError} `"invalid"` for a bad id, or data that is too long; `"transfer"`; `"protocol"` if the device
+   * takes only a part; `"closed"`.
+   */
   sendFeatureReport(reportId: number, data: Uint8Array, options?: HidCallOptions): Promise<void>;
-  /** Asks for a feature report. */
+  /**
+   * Asks for a feature report.
+   *
+   * @throws {UsbipError} `"invalid"` for a bad id; `"transfer"`; `"closed"`.
+   */
   receiveFeatureReport(reportId: number, options?: HidCallOptions): Promise<HidReport>;
   /** Ends the stream and every call under way, and resolves when I/O has ceased. The device stays attached. */
   close(): Promise<void>;
@@ -78,6 +96,9 @@ const inUse = new WeakSet<AlternateDescriptor>();
 
 /**
  * Opens a HID interface of an attached device: reads its report descriptor, and starts to read input reports.
+ *
+ * @throws {UsbipError} `"invalid"` if there is no such HID interface; `"busy"` if it is open already; `"transfer"`;
+ * `"closed"`.
  *
  * @example
  * ```ts

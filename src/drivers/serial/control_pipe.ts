@@ -19,7 +19,7 @@ export class ControlPipe {
     this.#device = device;
   }
 
-  /** In milliseconds. The least of the latest, since a device may be slow over a request. */
+  /** In milliseconds. It is the shortest of the latest timings, since a device may take its time over some requests. */
   get roundTrip(): number {
     return this.#timings.length > 0 ? Math.min(...this.#timings) : 0;
   }

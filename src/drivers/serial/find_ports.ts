@@ -51,7 +51,11 @@ interface Port {
   readonly layout: PortLayout;
 }
 
-/** Lists a device's serial ports from its ids and descriptors, and sends it nothing. `driver` is as for `openSerial`. */
+/**
+ * Lists a device's serial ports from its ids and descriptors, and sends it nothing. `driver` is as for `openSerial`.
+ *
+ * @throws {UsbipError} `"invalid"` for an unknown `driver`.
+ */
 export function findSerialPorts(device: DescribedDevice, options: { driver?: SerialDriver } = {}): FoundSerialPort[] {
   return portsOf(device, checkOptions(options).driver).map(({ driver, layout }, port) => (
     { port, driver, interfaces: [...new Set([layout.control.number, layout.data.number])] }

@@ -162,7 +162,8 @@ export class GenericPort implements SerialPort {
       ...chip.setLines(lines, "none"),
       ...this.#flowInChip === "none" ? [] : chip.setFlowControl!(this.#flowInChip, lines),
     ]);
-    // Until now, a board that was sending anyway had nobody to read it, and perhaps the wrong rate.
+    // Errors from before this point are ignored. The board may have been sending while nobody read, or while the rate
+    // was wrong.
     this.#monitor.reportsErrors = true;
   }
 
@@ -247,7 +248,7 @@ export class GenericPort implements SerialPort {
     // A UART can lose bytes even to a change that changes nothing. To firmware, the request itself may be a signal.
     if (this.#chip.fifoSize && this.#isCodingSure && JSON.stringify(coding) === JSON.stringify(before)) return;
     this.#isCodingSure = false;
-    // The reads for a higher rate must be there before it is.
+    // A higher rate needs more reads in flight, and they must be pending before the chip changes over.
     this.#coding = coding;
     this.#receiver.readMore();
     await this.#control.send(requests, options).catch((error) => {
@@ -360,9 +361,11 @@ export class GenericPort implements SerialPort {
     const sentBy = this.#sentBy;
     if (sentBy === undefined) return;
     const ask = this.#control.asker({ signal });
-    // Only flow control can hold a UART up, so without it one that stays busy for a further FIFO is not believed.
+    // Without flow control nothing can hold a UART up. So a chip that says it is busy for much longer than its data
+    // needs is not believed.
     const limit = this.#flowInChip !== "none" ? Infinity : sentBy + this.#fifoTime;
-    // One that cannot be asked, or does not answer, is given the time that its data takes, unless it was held up.
+    // If the chip cannot say whether it is still sending, the time that its data should take is waited out. That is no
+    // guide once flow control has held the data up.
     let isHeldUp = false;
     const isSending = async (): Promise<boolean> => {
       const answer = await this.#chip.isSending?.(ask, this.#monitor).catch((error) => {

@@ -56,7 +56,7 @@ export class LineMonitor implements LineListener {
     return this.#signals ?? this.#chip.initialSignals ?? signalsOf(0, MODEM_STATUS);
   }
 
-  /** The lines that were last reported mean nothing now. */
+  /** After this, `read` fails, and does not give the last lines that were reported. */
   onDeviceClosed({ message, cause }: Error): void {
     this.#failure ??= { error: new TransferError(message, DISCONNECTED, cause ? { cause } : undefined) };
     void this.stop();
@@ -82,13 +82,17 @@ export class LineMonitor implements LineListener {
     const { onSignals } = this.#handlers;
     const before = this.#signals;
     this.#signals = signals;
-    // A chip that can be asked repeats itself. From any other, each report is news.
+    // A chip that is polled gives the same state again and again. Any other chip reports only changes, so each report
+    // is passed on.
     const isRepeat = this.#chip.readSignals && before &&
       (Object.keys(signals) as (keyof SerialInputSignals)[]).every((line) => signals[line] === before[line]);
     if (onSignals && !isRepeat) this.#tell(() => onSignals(signals));
   }
 
-  /** Apart from the caller, so that what a handler throws is reported and ends nothing. */
+  /**
+   * The user's handler runs in a microtask of its own. What it throws is then reported as uncaught, and does not stop
+   * the port.
+   */
   #tell(call: () => void): void {
     if (!this.#stopped.signal.aborted) queueMicrotask(call);
   }

@@ -5,9 +5,11 @@ const MAX_READS = 4096;
 const MIN_READS = 4;
 /** What Linux's CDC-ACM driver keeps pending. A small server may have room for little more. */
 export const LINUX_ACM_READS = 16;
-/** For a port whose rate may mean nothing. */
+/**
+ * The least read-ahead, in bytes, for a port with USB of its own. Its baud rate may have nothing to do with its speed.
+ */
 const NATIVE_BUFFER_SIZE = 8 << 10;
-/** What is assumed of a bridge that does not say which it is. */
+/** The FIFO that is assumed for a CDC-ACM port, in case there is a UART behind it. */
 const SMALLEST_FIFO = 64;
 /** Milliseconds for which either end may be busy with something else. */
 const SLACK = 40;

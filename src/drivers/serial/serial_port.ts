@@ -111,21 +111,50 @@ export interface SerialPort extends AsyncDisposable {
    * @throws {UsbipError} `"timeout"`; `"closed"`; `"transfer"` if the device refuses a request.
    */
   resetBoard(way: ResetWay, options?: ResetOptions): Promise<void>;
-  /** Sets DTR and RTS, in one request, and then the break state. It does not wait for written data: see `drain`. */
+  /**
+   * Sets DTR and RTS, in one request, and then the break state. It does not wait for written data: see `drain`.
+   *
+   * @throws {UsbipError} `"invalid"` for what the chip cannot do; `"transfer"` if it refuses or does not answer;
+   * `"closed"`.
+   */
   setSignals(signals: SerialOutputSignals, options?: WaitOptions): Promise<void>;
-  /** The input lines: as they are now if the chip can be asked, and otherwise as it last reported them. */
+  /**
+   * The input lines: as they are now if the chip can be asked, and otherwise as it last reported them.
+   *
+   * @throws {UsbipError} `"transfer"` if the chip refuses or does not answer; `"closed"`.
+   */
   getSignals(options?: WaitOptions): Promise<SerialInputSignals>;
-  /** Changes the speed or the framing, and leaves the lines and the streams as they are. */
+  /**
+   * Changes the speed or the framing, and leaves the lines and the streams as they are.
+   *
+   * @throws {UsbipError} `"invalid"` for what the chip cannot do; `"transfer"` if it refuses or does not answer;
+   * `"closed"`.
+   */
   setLineCoding(coding: LineCoding, options?: WaitOptions): Promise<void>;
-  /** Changes the flow control. */
+  /**
+   * Changes the flow control.
+   *
+   * @throws {UsbipError} `"invalid"` for what the chip cannot do; `"transfer"` if it refuses or does not answer;
+   * `"closed"`.
+   */
   setFlowControl(flowControl: FlowControl, options?: WaitOptions): Promise<void>;
-  /** Waits until all that has been written has left the device, like `tcdrain`. Ending it early cancels no data. */
+  /**
+   * Waits until all that has been written has left the device, like `tcdrain`. Ending it early cancels no data.
+   *
+   * @throws {UsbipError} `"timeout"`; `"transfer"` if written data was lost; `"closed"`.
+   */
   drain(options?: WaitOptions): Promise<void>;
-  /** Drops what has not been read, or not been sent, here and in the chip, like `tcflush`. The streams stay open. */
+  /**
+   * Drops what has not been read, or not been sent, here and in the chip, like `tcflush`. The streams stay open.
+   *
+   * @throws {UsbipError} `"transfer"` if the chip refuses or does not answer; `"closed"`.
+   */
   purge(direction: "input" | "output" | "both", options?: WaitOptions): Promise<void>;
   /**
    * Sends what has been written, lowers DTR and RTS, and stops all I/O. Rejects, with the port closed all the same, if
    * written data could not be sent within `timeout`, which is 5 s by default. The device stays attached.
+   *
+   * @throws {UsbipError} `"timeout"` or `"transfer"` if written data was lost.
    */
   close(options?: WaitOptions): Promise<void>;
 }

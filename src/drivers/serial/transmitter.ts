@@ -12,7 +12,7 @@ export class Transmitter {
   readonly #aborted = new Map<WriteQueue, Promise<void>>();
   #stream: WritableStream<Uint8Array> | undefined;
   #controller: WritableStreamDefaultController | undefined;
-  /** Makes way for a fresh stream, unless the current one has done so already. */
+  /** Ends the current stream, so that the next use gets a fresh one. A second call does nothing. */
   #retire: (() => Promise<void>) | undefined;
   #writing: Promise<void> | undefined;
   /** The stream's chunks: those that it has been given, has handed on, and is to drop. */
@@ -37,7 +37,7 @@ export class Transmitter {
     return this.#stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
-        // At the signal, since `abort` is not called until a stuck write has ended.
+        // The stream calls `abort` only after a stuck write has ended, but its signal fires at once.
         controller.signal.addEventListener("abort", () => retire({ error: controller.signal.reason }));
       },
       write: (chunk) => {
@@ -111,7 +111,7 @@ export class Transmitter {
     if (checkBytes("A chunk", chunk).length > 0) await this.#queue.add(chunk);
   }
 
-  /** A writer is done when no write follows the last one. */
+  /** Waits until the stream has handed over every chunk that is queued in it. */
   async #takeWrites(): Promise<void> {
     do {
       await this.#writing;
@@ -119,7 +119,7 @@ export class Transmitter {
     } while (this.#writing);
   }
 
-  /** The current queue waits for those before it. */
+  /** Stops every queue. The current one resolves only after the aborted ones before it have. */
   #stop(failure?: { error: unknown }): Promise<void> {
     for (const queue of this.#aborted.keys()) void queue.stop();
     return this.#queue.stop(failure);
@@ -141,7 +141,10 @@ export class Transmitter {
   }
 }
 
-/** Not at once, so that timers still run beside a loop that tries again. */
+/**
+ * The stream fails a moment later. If it failed at once, a loop that takes a fresh stream each time would starve
+ * timers.
+ */
 function failingStream(error: Error): WritableStream<Uint8Array> {
   return new WritableStream({ start: () => new Promise<void>(afterMicrotasks).then(() => Promise.reject(error)) });
 }

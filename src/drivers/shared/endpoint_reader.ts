@@ -14,7 +14,7 @@ const RUN_GAP = 5000;
 const IDLE_INTERVAL = 10;
 
 /** It has a result once it has finished. */
-interface PendingRead {
+interface ReadSlot {
   result?: { data: Uint8Array; status: Status };
 }
 
@@ -40,7 +40,7 @@ export class EndpointReader {
   readonly #anchor = new Anchor();
   readonly #stopped = new AbortController();
   /** Oldest first. A server may complete them out of order. */
-  readonly #reads = new Queue<PendingRead>();
+  readonly #reads = new Queue<ReadSlot>();
   #recovery: Promise<void> | undefined;
   /** Those of the current run, oldest first. */
   #failures: unknown[] = [];
@@ -78,7 +78,7 @@ export class EndpointReader {
   }
 
   async #read(): Promise<void> {
-    const read: PendingRead = {};
+    const read: ReadSlot = {};
     const { signal } = this.#stopped;
     this.#reads.push(read);
     try {

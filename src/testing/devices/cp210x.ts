@@ -26,6 +26,8 @@ const ERRORS = { break: 0x01, framing: 0x02, overrun: 0x08, parity: 0x10 };
 /**
  * A Silicon Labs adapter, with its maker's ids. A port carries no data until it has been enabled. Its `baudRate` is
  * the one that it was sent, which a real chip would round.
+ *
+ * @throws {UsbipError} `"invalid"` for an unknown `chip`.
  */
 export function cp210xDevice(options: Cp210xOptions = {}): VirtualSerialDevice {
   const chip = checkOneOf("chip", options.chip ?? "CP2102", Object.keys(CHIPS) as (keyof typeof CHIPS)[]);

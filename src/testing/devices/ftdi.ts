@@ -31,6 +31,8 @@ const DATA_READY = 0x01;
 /**
  * An FTDI adapter, with its maker's ids. Each packet starts with two status bytes. A short one waits for the latency
  * timer, 16 ms, and an idle port sends the status alone each time that it runs out.
+ *
+ * @throws {UsbipError} `"invalid"` for an unknown `chip`.
  */
 export function ftdiDevice(options: FtdiOptions = {}): VirtualSerialDevice {
   const chip = checkOneOf("chip", options.chip ?? "FT232R", Object.keys(CHIPS) as (keyof typeof CHIPS)[]);

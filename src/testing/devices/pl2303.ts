@@ -25,7 +25,11 @@ const PLAIN_RATES = [
   ...[614_400, 1_228_800, 2_457_600, 3e6, 6e6],
 ];
 
-/** A Prolific adapter, with its maker's ids. Before the G series, a rate that it does not know gives 9,600 baud. */
+/**
+ * A Prolific adapter, with its maker's ids. Before the G series, a rate that it does not know gives 9,600 baud.
+ *
+ * @throws {UsbipError} `"invalid"` for an unknown `chip`.
+ */
 export function pl2303Device(options: Pl2303Options = {}): VirtualSerialDevice {
   const chip = checkOneOf("chip", options.chip ?? "PL2303HX", Object.keys(CHIPS) as (keyof typeof CHIPS)[]);
   const { productId, ...versions } = CHIPS[chip];

@@ -4,7 +4,7 @@ import { defaultAlternate } from "../../usb/descriptors.ts";
 import { HID_CLASS } from "../../usb/hid.ts";
 import type { Profile } from "../discovery/profile.ts";
 import type { DeviceAccess } from "../discovery/web_api.ts";
-import { HIDDevice } from "./device.ts";
+import { HIDDevice } from "./hid_device.ts";
 
 /**
  * The HID interfaces of the first configuration that has any, which is selected to read their report descriptors. One

@@ -1,7 +1,7 @@
 import { HID_CLASS } from "../../usb/hid.ts";
 import { allows, checkNeeds, type Filter, Filters } from "../discovery/filters.ts";
 import { domString, unsigned } from "../platform/arguments.ts";
-import type { HIDDevice } from "./device.ts";
+import type { HIDDevice } from "./hid_device.ts";
 
 /** Matches a HID interface for which every field that is given matches. It must have at least one. */
 export interface HIDDeviceFilter {

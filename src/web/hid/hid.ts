@@ -3,7 +3,7 @@ import { DeviceManager, type DiscoveryOptions } from "../discovery/device_manage
 import type { EventOptions } from "../platform/event_target.ts";
 import { install, type InstallOptions } from "../platform/install.ts";
 import { describeInterfaces } from "./describe.ts";
-import { HIDDevice, HIDInputReportEvent } from "./device.ts";
+import { HIDDevice, HIDInputReportEvent } from "./hid_device.ts";
 import { type HIDDeviceFilter, type HIDDeviceRequestOptions, hidFilters } from "./filters.ts";
 
 /** Options of {@linkcode createHID}. */
@@ -26,6 +26,8 @@ export class HIDConnectionEvent extends Event {
 
 /**
  * The `navigator.hid` of a server.
+ *
+ * @throws {TypeError} For a bad filter or option.
  *
  * @example
  * ```ts
@@ -73,7 +75,11 @@ export class HID extends DeviceManager<HIDDevice, HIDConnectionEvent> {
     });
   }
 
-  /** Every HID interface that can be seen. Each device is imported once, to read its report descriptors. */
+  /**
+   * Every HID interface that can be seen. Each device is imported once, to read its report descriptors.
+   *
+   * @throws {DOMException} `NetworkError` if the server cannot be asked.
+   */
   getDevices(): Promise<HIDDevice[]> {
     return this.findAll();
   }
@@ -81,6 +87,9 @@ export class HID extends DeviceManager<HIDDevice, HIDConnectionEvent> {
   /**
    * The HID interfaces of the first device that has a match, in place of a user's choice. Those that match come first.
    * It is empty if there is no such device.
+   *
+   * @throws {DOMException} `NetworkError` if the server cannot be asked.
+   * @throws {TypeError} For a bad filter.
    */
   async requestDevice(options?: HIDDeviceRequestOptions): Promise<HIDDevice[]> {
     return (await this.findFirst(hidFilters(options))).entries;

@@ -5,8 +5,8 @@
  * @module
  */
 export type { DiscoveryOptions } from "../discovery/device_manager.ts";
-export type { Bytes } from "../platform/bytes.ts";
+export type { Bytes } from "../platform/buffer_source.ts";
 export type { InstallOptions } from "../platform/install.ts";
-export { type HIDDevice, HIDInputReportEvent } from "./device.ts";
+export { type HIDDevice, HIDInputReportEvent } from "./hid_device.ts";
 export type { HIDDeviceFilter, HIDDeviceRequestOptions } from "./filters.ts";
 export { createHID, type HID, HIDConnectionEvent, type HIDOptions, installHID } from "./hid.ts";

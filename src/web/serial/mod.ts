@@ -6,7 +6,7 @@
  */
 export type { SerialInputSignals, SerialOutputSignals } from "../../drivers/serial/mod.ts";
 export type { DiscoveryOptions } from "../discovery/device_manager.ts";
-export type { Bytes } from "../platform/bytes.ts";
+export type { Bytes } from "../platform/buffer_source.ts";
 export type { InstallOptions } from "../platform/install.ts";
 export type { SerialPortFilter, SerialPortRequestOptions } from "./filters.ts";
 export type { SerialOptions } from "./options.ts";

@@ -3,9 +3,9 @@ import { ConnectionEventTarget } from "../discovery/connection_events.ts";
 import { OpenState } from "../discovery/open_state.ts";
 import type { Profile } from "../discovery/profile.ts";
 import type { DeviceAccess } from "../discovery/web_api.ts";
-import type { Bytes } from "../platform/bytes.ts";
+import type { Bytes } from "../platform/buffer_source.ts";
 import { networkError } from "../platform/dom_error.ts";
-import { deviceLost } from "./errors.ts";
+import { deviceLost } from "./stream_errors.ts";
 import { checkSerialOptions, convertSerialOptions, type SerialOptions } from "./options.ts";
 import { type PortChoice, PortSession } from "./port_session.ts";
 
@@ -64,7 +64,12 @@ export class SerialPort extends ConnectionEventTarget<Event> implements AsyncDis
     return { ...this.#info };
   }
 
-  /** Imports the device unless another of its ports is open, sets the line coding, and raises DTR and RTS. */
+  /**
+   * Imports the device unless another of its ports is open, sets the line coding, and raises DTR and RTS.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is closed; `NetworkError`.
+   * @throws {TypeError} For a bad option.
+   */
   async open(options: SerialOptions): Promise<void> {
     const checked = convertSerialOptions(options);
     this.#state.checkRemembered(this);
@@ -73,7 +78,11 @@ export class SerialPort extends ConnectionEventTarget<Event> implements AsyncDis
     await this.#state.open(this.#place.configuration, (device) => PortSession.open(device, this.#place, checked));
   }
 
-  /** Sets the lines that are given: DTR and RTS in one request, and then the break state. */
+  /**
+   * Sets the lines that are given: DTR and RTS in one request, and then the break state.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is open; `NetworkError`.
+   */
   async setSignals(signals: SerialOutputSignals = {}): Promise<void> {
     const { port } = this.#state.checkOpen();
     const names = ["dataTerminalReady", "requestToSend", "break"] as const;
@@ -82,14 +91,23 @@ export class SerialPort extends ConnectionEventTarget<Event> implements AsyncDis
     await port.setSignals(Object.fromEntries(given)).catch((error) => Promise.reject(networkError(error)));
   }
 
-  /** The lines that the device drives. */
+  /**
+   * The lines that the device drives.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is open; `NetworkError`.
+   */
   async getSignals(): Promise<SerialInputSignals> {
     const { port } = this.#state.checkOpen();
     if (!this.connected) throw deviceLost();
     return { ...await port.getSignals().catch((error) => Promise.reject(networkError(error))) };
   }
 
-  /** Ends both streams, lowers DTR and RTS, and lets go of the device. Rejects if a stream is locked. */
+  /**
+   * Ends both streams, lowers DTR and RTS, and lets go of the device. Rejects if a stream is locked.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is open.
+   * @throws {TypeError} If a stream is locked.
+   */
   async close(): Promise<void> {
     const { input, output } = this.#state.checkOpen();
     if (this.connected && (input.locked || output.locked)) {

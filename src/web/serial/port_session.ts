@@ -7,9 +7,9 @@ import {
 } from "../../drivers/serial/mod.ts";
 import type { OpenResource } from "../discovery/open_state.ts";
 import { domError } from "../platform/dom_error.ts";
-import { Input } from "./input.ts";
+import { PortInput } from "./port_input.ts";
 import type { SerialOptions } from "./options.ts";
-import { Output } from "./output.ts";
+import { PortOutput } from "./port_output.ts";
 
 /** Milliseconds that closing gives to written data, beyond what it takes at the baud rate. */
 const FLUSH_MARGIN = 500;
@@ -27,8 +27,8 @@ export interface PortChoice extends FoundSerialPort {
 /** An open port: the driver's, and the streams around it. */
 export class PortSession implements OpenResource {
   readonly port: DriverPort;
-  readonly input: Input;
-  readonly output: Output;
+  readonly input: PortInput;
+  readonly output: PortOutput;
   #loss: Error | undefined;
 
   static async open(device: Device, found: PortChoice, options: Required<SerialOptions>): Promise<PortSession> {
@@ -47,8 +47,8 @@ export class PortSession implements OpenResource {
 
   private constructor(port: DriverPort, device: Device, bufferSize: number) {
     this.port = port;
-    this.input = new Input(port, device, bufferSize);
-    this.output = new Output(port, device, bufferSize);
+    this.input = new PortInput(port, device, bufferSize);
+    this.output = new PortOutput(port, device, bufferSize);
   }
 
   /** Makes both streams fail with `loss`: the input at once, and the output when the session closes. */

@@ -22,6 +22,8 @@ export interface CreateSerialOptions extends DiscoveryOptions {
 /**
  * The `navigator.serial` of a server.
  *
+ * @throws {TypeError} For a bad filter or option.
+ *
  * @example
  * ```ts
  * import { serialDevice, serve } from "@usbip/client/testing";
@@ -83,12 +85,21 @@ export class Serial extends DeviceManager<SerialPort, Event> {
     });
   }
 
-  /** Every port that can be seen, those of one device in their order. Each device is imported once, to find them. */
+  /**
+   * Every port that can be seen, those of one device in their order. Each device is imported once, to find them.
+   *
+   * @throws {DOMException} `NetworkError` if the server cannot be asked.
+   */
   getPorts(): Promise<SerialPort[]> {
     return this.findAll();
   }
 
-  /** The first port that matches, in place of a user's choice. Rejects with `NotFoundError` if none does. */
+  /**
+   * The first port that matches, in place of a user's choice. Rejects with `NotFoundError` if none does.
+   *
+   * @throws {DOMException} `NotFoundError`; `NetworkError` if the server cannot be asked.
+   * @throws {TypeError} For a bad filter.
+   */
   async requestPort(options?: SerialPortRequestOptions): Promise<SerialPort> {
     return chosen(await this.findFirst(serialFilters(options?.filters)), "serial port", UNKNOWN_ADAPTER);
   }

@@ -1,7 +1,7 @@
 import type { ExportedDevice } from "../../../mod.ts";
 import { allows, checkNeeds, type Filter, Filters } from "../discovery/filters.ts";
 import { domString, unsigned } from "../platform/arguments.ts";
-import type { USBDevice } from "./device.ts";
+import type { USBDevice } from "./usb_device.ts";
 
 /** Matches a device for which every field that is given matches. */
 export interface USBDeviceFilter {

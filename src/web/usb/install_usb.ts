@@ -1,7 +1,7 @@
 import type { Server } from "../../../mod.ts";
 import { install, type InstallOptions } from "../platform/install.ts";
 import { descriptorClasses } from "./classes.ts";
-import { USBDevice } from "./device.ts";
+import { USBDevice } from "./usb_device.ts";
 import * as results from "./results.ts";
 import { createUSB, USB, USBConnectionEvent, type USBOptions } from "./usb.ts";
 

@@ -5,10 +5,10 @@
  * @module
  */
 export type { DiscoveryOptions } from "../discovery/device_manager.ts";
-export type { Bytes } from "../platform/bytes.ts";
+export type { Bytes } from "../platform/buffer_source.ts";
 export type { InstallOptions } from "../platform/install.ts";
 export type { USBAlternateInterface, USBConfiguration, USBEndpoint, USBInterface } from "./configuration.ts";
-export type { USBDevice } from "./device.ts";
+export type { USBDevice } from "./usb_device.ts";
 export type { USBDeviceFilter, USBDeviceRequestOptions } from "./filters.ts";
 export { installUSB } from "./install_usb.ts";
 export type { USBControlTransferParameters, USBTransferOptions } from "./parameters.ts";

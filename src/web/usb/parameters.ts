@@ -3,7 +3,7 @@ import type { Device, Setup } from "../../../mod.ts";
 import { sum } from "../../support/bytes.ts";
 import { MAX_ISO_PACKETS } from "../../support/limits.ts";
 import { oneOf } from "../platform/arguments.ts";
-import { type Bytes, bytesOf, copyOf } from "../platform/bytes.ts";
+import { type Bytes, bytesOf, copyOf } from "../platform/buffer_source.ts";
 import { domError } from "../platform/dom_error.ts";
 
 /** The limit that WebUSB's web-platform tests expect. */

@@ -3,7 +3,7 @@ import { chosen, DeviceManager, type DiscoveryOptions } from "../discovery/devic
 import type { Profile } from "../discovery/profile.ts";
 import type { DeviceAccess } from "../discovery/web_api.ts";
 import type { EventOptions } from "../platform/event_target.ts";
-import { USBDevice } from "./device.ts";
+import { USBDevice } from "./usb_device.ts";
 import { type USBDeviceFilter, type USBDeviceRequestOptions, usbFilters } from "./filters.ts";
 
 /** Options of {@linkcode createUSB}. */
@@ -26,6 +26,8 @@ export class USBConnectionEvent extends Event {
 
 /**
  * The `navigator.usb` of a server.
+ *
+ * @throws {TypeError} For a bad filter or option.
  *
  * @example
  * ```ts
@@ -64,12 +66,21 @@ export class USB extends DeviceManager<USBDevice, USBConnectionEvent> {
     });
   }
 
-  /** Every device that can be seen. Each is imported once, to read its descriptors and strings. */
+  /**
+   * Every device that can be seen. Each is imported once, to read its descriptors and strings.
+   *
+   * @throws {DOMException} `NetworkError` if the server cannot be asked.
+   */
   getDevices(): Promise<USBDevice[]> {
     return this.findAll();
   }
 
-  /** The first device that matches, in place of a user's choice. Rejects with `NotFoundError` if none does. */
+  /**
+   * The first device that matches, in place of a user's choice. Rejects with `NotFoundError` if none does.
+   *
+   * @throws {DOMException} `NotFoundError`; `NetworkError` if the server cannot be asked.
+   * @throws {TypeError} For a bad filter.
+   */
   async requestDevice(options?: USBDeviceRequestOptions): Promise<USBDevice> {
     return chosen(await this.findFirst(usbFilters(options)), "device");
   }

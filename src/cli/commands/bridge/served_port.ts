@@ -3,7 +3,7 @@ import type { PortWithListener } from "../../../reconnect/port_job.ts";
 import { ReconnectingPort } from "../../../reconnect/reconnecting_port.ts";
 import { listen, type SocketAddress } from "../../../transport/listen.ts";
 import type { Call } from "../../command.ts";
-import { forCommandLine } from "../../io/advice.ts";
+import { forCommandLine } from "../../io/error_wording.ts";
 import { asLocalFailure } from "../../io/exit.ts";
 import { note } from "../../io/output.ts";
 import { LineErrorLog } from "../serial/line_errors.ts";

@@ -7,7 +7,7 @@ import { usbId } from "../../../support/text.ts";
 import { pause } from "../../../support/timers.ts";
 import { SenseKey } from "../../../usb/mass_storage.ts";
 import type { Call } from "../../command.ts";
-import { forCommandLine } from "../../io/advice.ts";
+import { forCommandLine } from "../../io/error_wording.ts";
 import { sizeText } from "../../io/format.ts";
 import { note } from "../../io/output.ts";
 import { awaiting, captureOf, timeoutOf, waits, withDevice } from "../../target/connect.ts";

@@ -4,7 +4,7 @@ import type { SerialPort } from "../../../drivers/serial/serial_port.ts";
 import { hasStatus } from "../../../support/errors.ts";
 import { TaskQueue } from "../../../support/task_queue.ts";
 import { withDeadline } from "../../../support/timers.ts";
-import { forCommandLine } from "../../io/advice.ts";
+import { forCommandLine } from "../../io/error_wording.ts";
 import type { Call } from "../../command.ts";
 import { inputChunks } from "../../io/input.ts";
 import { showStatus } from "../../io/output.ts";

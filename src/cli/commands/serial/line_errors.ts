@@ -1,5 +1,5 @@
 import type { LineError, LineErrorKind } from "../../../drivers/serial/line_error.ts";
-import { forCommandLine } from "../../io/advice.ts";
+import { forCommandLine } from "../../io/error_wording.ts";
 import { counted } from "../../io/format.ts";
 
 /** At the wrong baud rate nearly every character is an error, so repeats are counted for this long. */

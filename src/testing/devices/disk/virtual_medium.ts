@@ -29,7 +29,11 @@ export class VirtualMedium {
     this.readOnly = readOnly;
   }
 
-  /** A copy of `count` blocks from `block` on. */
+  /**
+   * A copy of `count` blocks from `block` on.
+   *
+   * @throws {UsbipError} `"invalid"` for a part of a block, or for blocks beyond the end.
+   */
   read(block: number, count: number): Uint8Array {
     this.#checkRange(block, count);
     const data = new Uint8Array(count * this.blockSize);
@@ -37,7 +41,11 @@ export class VirtualMedium {
     return data;
   }
 
-  /** Stores a copy of whole blocks from `block` on. */
+  /**
+   * Stores a copy of whole blocks from `block` on.
+   *
+   * @throws {UsbipError} `"invalid"` for a part of a block, or for blocks beyond the end.
+   */
   write(block: number, data: Uint8Array): void {
     const { blockSize } = this;
     const count = checkBytes("data", data).length / blockSize;

@@ -1,14 +1,14 @@
 import type { Device } from "../../../mod.ts";
 import type { SerialPort as DriverPort } from "../../drivers/serial/mod.ts";
 import { abortable, afterMicrotasks } from "../../support/timers.ts";
-import { type Bytes, copyOf } from "../platform/bytes.ts";
-import { streamError } from "./errors.ts";
+import { type Bytes, copyOf } from "../platform/buffer_source.ts";
+import { streamError } from "./stream_errors.ts";
 
 /** The bytes that may be on their way after their writes have resolved, as in an operating system's buffer. */
 const MIN_WRITE_AHEAD = 4096;
 
 /** A port's writable streams, one after another. */
-export class Output {
+export class PortOutput {
   /** The bytes written since the device was last known to have taken them all. */
   unconfirmed = 0;
   readonly #port: DriverPort;

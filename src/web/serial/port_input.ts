@@ -1,7 +1,7 @@
 import type { Device } from "../../../mod.ts";
 import type { SerialPort as DriverPort } from "../../drivers/serial/mod.ts";
 import { NO_BYTES } from "../../support/bytes.ts";
-import { streamError } from "./errors.ts";
+import { streamError } from "./stream_errors.ts";
 
 /** The stream that a port's `readable` gives at the moment. */
 interface Current {
@@ -14,7 +14,7 @@ interface Current {
  * A port's byte streams, one after another. The driver reads ahead and they do not, since a stream that fails drops
  * its queue, and with it the bytes that came before a line error.
  */
-export class Input {
+export class PortInput {
   readonly #port: DriverPort;
   readonly #device: Device;
   readonly #chunkSize: number;

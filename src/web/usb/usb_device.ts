@@ -3,11 +3,11 @@ import { MAX_CONTROL_SIZE } from "../../support/limits.ts";
 import { TaskQueue } from "../../support/task_queue.ts";
 import type { Profile } from "../discovery/profile.ts";
 import type { DeviceAccess } from "../discovery/web_api.ts";
-import type { Bytes } from "../platform/bytes.ts";
+import type { Bytes } from "../platform/buffer_source.ts";
 import { domError } from "../platform/dom_error.ts";
 import { Claims, type Route } from "./claims.ts";
 import { describeConfiguration, type USBConfiguration } from "./configuration.ts";
-import { cancelled, disconnected, translated } from "./errors.ts";
+import { cancelled, disconnected, translated } from "./transfer_errors.ts";
 import {
   checkSize,
   dataToSend,
@@ -104,7 +104,11 @@ export class USBDevice implements AsyncDisposable {
     return this.#claims !== undefined;
   }
 
-  /** Imports the device. No other client can use it until `close`. */
+  /**
+   * Imports the device. No other client can use it until `close`.
+   *
+   * @throws {DOMException} `NotFoundError` if it is gone; `NetworkError` if it is busy.
+   */
   open(): Promise<void> {
     return this.#inTurn(async () => {
       if (this.opened) return;
@@ -133,32 +137,56 @@ export class USBDevice implements AsyncDisposable {
     if (this.#access.connected) await this.close();
   }
 
-  /** Releases every interface and selects a configuration. Does nothing if it is the active one. */
+  /**
+   * Releases every interface and selects a configuration. Does nothing if it is the active one.
+   *
+   * @throws {DOMException} `InvalidStateError`, `NotFoundError` or `NetworkError`.
+   */
   selectConfiguration(configurationValue: number): Promise<void> {
     return this.#inTurn(() => this.#opened().selectConfiguration(configurationValue & 0xff));
   }
 
-  /** Claims an interface, of any class. */
+  /**
+   * Claims an interface, of any class.
+   *
+   * @throws {DOMException} `InvalidStateError`, `NotFoundError` or `NetworkError`.
+   */
   claimInterface(interfaceNumber: number): Promise<void> {
     return this.#inTurn(() => this.#opened().claim(interfaceNumber & 0xff));
   }
 
-  /** Releases an interface. Its pending transfers reject with `AbortError`. */
+  /**
+   * Releases an interface. Its pending transfers reject with `AbortError`.
+   *
+   * @throws {DOMException} `InvalidStateError`, `NotFoundError` or `NetworkError`.
+   */
   releaseInterface(interfaceNumber: number): Promise<void> {
     return this.#inTurn(() => this.#opened().release(interfaceNumber & 0xff));
   }
 
-  /** Selects a setting of a claimed interface. Its pending transfers reject with `AbortError`. */
+  /**
+   * Selects a setting of a claimed interface. Its pending transfers reject with `AbortError`.
+   *
+   * @throws {DOMException} `InvalidStateError`, `NotFoundError` or `NetworkError`.
+   */
   selectAlternateInterface(interfaceNumber: number, alternateSetting: number): Promise<void> {
     return this.#inTurn(() => this.#opened().selectAlternate(interfaceNumber & 0xff, alternateSetting & 0xff));
   }
 
-  /** Resets the device. Pending transfers reject with `AbortError`; claims and settings stay. */
+  /**
+   * Resets the device. Pending transfers reject with `AbortError`; claims and settings stay.
+   *
+   * @throws {DOMException} `InvalidStateError`, `NotFoundError` or `NetworkError`.
+   */
   reset(): Promise<void> {
     return this.#inTurn(() => this.#opened().reset());
   }
 
-  /** Clears a stall. */
+  /**
+   * Clears a stall.
+   *
+   * @throws {DOMException} `InvalidStateError`, `NotFoundError` or `NetworkError`.
+   */
   clearHalt(direction: "in" | "out", endpointNumber: number): Promise<void> {
     return this.#transfer((claims) => {
       const { address, anchor } = claims.route(direction, endpointNumber);
@@ -166,7 +194,11 @@ export class USBDevice implements AsyncDisposable {
     });
   }
 
-  /** Makes a control request that reads up to `length` bytes. */
+  /**
+   * Makes a control request that reads up to `length` bytes.
+   *
+   * @throws {DOMException} For any failure but a stall or babble, with the name that a browser gives it.
+   */
   controlTransferIn(
     setup: USBControlTransferParameters,
     length: number,
@@ -177,7 +209,11 @@ export class USBDevice implements AsyncDisposable {
     );
   }
 
-  /** Makes a control request that sends `data`, or nothing. */
+  /**
+   * Makes a control request that sends `data`, or nothing.
+   *
+   * @throws {DOMException} For any failure but a stall or babble, with the name that a browser gives it.
+   */
   controlTransferOut(
     setup: USBControlTransferParameters,
     data?: Bytes,
@@ -189,7 +225,11 @@ export class USBDevice implements AsyncDisposable {
     });
   }
 
-  /** Reads from a bulk or interrupt endpoint. */
+  /**
+   * Reads from a bulk or interrupt endpoint.
+   *
+   * @throws {DOMException} For any failure but a stall or babble, with the name that a browser gives it.
+   */
   transferIn(endpointNumber: number, length: number, options?: USBTransferOptions): Promise<USBInTransferResult> {
     return this.#transfer((claims) => {
       const found = claims.route("in", endpointNumber);
@@ -199,7 +239,11 @@ export class USBDevice implements AsyncDisposable {
     });
   }
 
-  /** Writes to a bulk or interrupt endpoint. */
+  /**
+   * Writes to a bulk or interrupt endpoint.
+   *
+   * @throws {DOMException} For any failure but a stall or babble, with the name that a browser gives it.
+   */
   transferOut(endpointNumber: number, data: Bytes, options?: USBTransferOptions): Promise<USBOutTransferResult> {
     return this.#transfer((claims) => {
       const found = claims.route("out", endpointNumber);
@@ -209,7 +253,11 @@ export class USBDevice implements AsyncDisposable {
     });
   }
 
-  /** Reads packets from an isochronous endpoint. */
+  /**
+   * Reads packets from an isochronous endpoint.
+   *
+   * @throws {DOMException} For any failure but a stall or babble, with the name that a browser gives it.
+   */
   isochronousTransferIn(
     endpointNumber: number,
     packetLengths: number[],
@@ -221,7 +269,11 @@ export class USBDevice implements AsyncDisposable {
     });
   }
 
-  /** Writes packets, which lie back to back in `data`, to an isochronous endpoint. */
+  /**
+   * Writes packets, which lie back to back in `data`, to an isochronous endpoint.
+   *
+   * @throws {DOMException} For any failure but a stall or babble, with the name that a browser gives it.
+   */
   isochronousTransferOut(
     endpointNumber: number,
     data: Bytes,

@@ -13,7 +13,7 @@ import { OpenState } from "../discovery/open_state.ts";
 import type { Profile } from "../discovery/profile.ts";
 import type { DeviceAccess } from "../discovery/web_api.ts";
 import { integerIn } from "../platform/arguments.ts";
-import { type Bytes, bytesOf } from "../platform/bytes.ts";
+import { type Bytes, bytesOf } from "../platform/buffer_source.ts";
 import { domError, networkError } from "../platform/dom_error.ts";
 import { type EventOptions, type Handler, WebEventTarget } from "../platform/event_target.ts";
 
@@ -91,7 +91,11 @@ export class HIDDevice extends WebEventTarget<"inputreport", HIDInputReportEvent
     this.setHandler("inputreport", handler);
   }
 
-  /** Imports the device unless another of its interfaces is open, and starts to read input reports. */
+  /**
+   * Imports the device unless another of its interfaces is open, and starts to read input reports.
+   *
+   * @throws {DOMException} `InvalidStateError` if it is open or forgotten; `NetworkError`.
+   */
   async open(): Promise<void> {
     const { configuration, number } = this.#place;
     this.#state.checkRemembered(this);
@@ -112,12 +116,22 @@ export class HIDDevice extends WebEventTarget<"inputreport", HIDInputReportEvent
     await Promise.all(siblings.map((sibling) => sibling.#state.close()));
   }
 
-  /** Sends an output report. `data` holds no id. */
+  /**
+   * Sends an output report. `data` holds no id.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is open, or another if the device fails the report.
+   * @throws {TypeError} For a bad id.
+   */
   sendReport(reportId: number, data: Bytes, options?: HidCallOptions): Promise<void> {
     return this.#call("write the report", reportId, (hid, id) => hid.sendReport(id, bytesOf(data), options));
   }
 
-  /** Sends a feature report. `data` holds no id. */
+  /**
+   * Sends a feature report. `data` holds no id.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is open, or another if the device fails the report.
+   * @throws {TypeError} For a bad id.
+   */
   sendFeatureReport(reportId: number, data: Bytes, options?: HidCallOptions): Promise<void> {
     return this.#call(
       "write the feature report",
@@ -126,7 +140,12 @@ export class HIDDevice extends WebEventTarget<"inputreport", HIDInputReportEvent
     );
   }
 
-  /** Asks for a feature report. As in a browser, it begins with its id if the interface uses ids. */
+  /**
+   * Asks for a feature report. As in a browser, it begins with its id if the interface uses ids.
+   *
+   * @throws {DOMException} `InvalidStateError` unless it is open, or another if the device fails the report.
+   * @throws {TypeError} For a bad id.
+   */
   receiveFeatureReport(reportId: number, options?: HidCallOptions): Promise<DataView> {
     return this.#call("receive the feature report", reportId, async (hid, id) => {
       const report = await hid.receiveFeatureReport(id, options);
