@@ -22,8 +22,8 @@ export interface UrbRequest {
   /** Ends the URB, as `"unlinked"`, when it aborts. If it has aborted already, nothing is sent. */
   signal?: AbortSignal;
   /**
-   * Ends the URB, as `"timeout"`, after this many milliseconds. On a Linux server, a read that its timeout or signal ends
-   * leaves its transfer pending for the next read: see `keepReads` of `attach`.
+   * Ends the URB, as `"timeout"`, after this many milliseconds. On a Linux server, a read that its timeout or signal
+   * ends leaves its transfer pending for the next read: see `keepReads` of `attach`.
    */
   timeout?: number;
   /**

@@ -23,15 +23,20 @@ export interface AttachOptions {
   timeout?: number;
   /** Keep trying until the server and the device are there, or `signal` aborts. */
   wait?: boolean;
-  /** How long to retry a device that is busy or unlisted, as it is just after another client's detach: 3 s by default. */
+  /**
+   * How long to retry a device that is busy or unlisted, as it is just after another client's detach: 3 s by default.
+   */
   busyTimeout?: number;
   /** The value of the configuration to select, or `false` for none. The first by default. */
   configuration?: number | false;
-  /** How long the server may take to answer a cancel or a keep-alive before the connection is closed: 5 s by default. */
+  /**
+   * How long the server may take to answer a cancel or a keep-alive before the connection is closed: 5 s by default.
+   */
   cancelTimeout?: number;
   /**
-   * How long an endpoint must have been quiet before its oldest URBs are unlinked. With 0 every unlink goes out at once,
-   * which can crash a Linux server. There the default follows the link and the endpoint's pace; elsewhere it is 0.
+   * How long an endpoint must have been quiet before its oldest URBs are unlinked. With 0 every unlink goes out at
+   * once, which can crash a Linux server. There the default follows the link and the endpoint's pace; elsewhere it is
+   * 0.
    */
   quietTime?: number;
   /**
@@ -46,21 +51,23 @@ export interface AttachOptions {
    */
   pipelining?: boolean;
   /**
-   * Is told what the client decides: which server it recognised, and each retry, recovery and held cancel. The lines are
-   * for people and bug reports, and their wording may change.
+   * Is told what the client decides: which server it recognised, and each retry, recovery and held cancel. The lines
+   * are for people and bug reports, and their wording may change.
    */
   log?(message: string): void;
   /** Probe the server after this much silence, so that `closed` tells of a dead one. Off by default. */
   keepAlive?: number;
   /** The most bytes in one URB: 1 MiB by default, 4 MiB at most. */
   maxTransferSize?: number;
-  /** Receives the traffic as a pcap file in Linux's usbmon format. It is closed with the device, or if the call fails. */
+  /**
+   * Receives the traffic as a pcap file in Linux's usbmon format. It is closed with the device, or if the call fails.
+   */
   capture?: WritableStream<Uint8Array>;
   /** Called if the capture ends early, because its sink failed or fell behind. By default a warning is printed. */
   onCaptureError?(error: UsbipError): void;
   /**
-   * Asks for the serial number along with the descriptors, at no cost in round trips. Only for a device that is known to
-   * answer. If it does so at the first try, the result is the device's `serialNumberAtImport`.
+   * Asks for the serial number along with the descriptors, at no cost in round trips. Only for a device that is known
+   * to answer. If it does so at the first try, the result is the device's `serialNumberAtImport`.
    * @internal
    */
   readsSerialNumber?: boolean;

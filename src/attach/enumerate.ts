@@ -1,4 +1,5 @@
-// What a host asks of a new device, in as few round trips as the server bears. The requests are Linux's, since devices are tested on those.
+// What a host asks of a new device, in as few round trips as the server bears. The requests are Linux's, since devices
+// are tested on those.
 import { TrackedUrb } from "../anchor/tracked_urb.ts";
 import type { Connection } from "../connection/connection.ts";
 import type { Enumeration } from "../device/device.ts";
@@ -114,7 +115,9 @@ function configurationRequests({ configurationCount }: { configurationCount: num
   return Array.from({ length }, (_, index) => getDescriptor(DescriptorType.configuration, index));
 }
 
-/** Leaves out those that are overdue: a server in a microcontroller may answer one of the commands that came together. */
+/**
+ * Leaves out those that are overdue: a server in a microcontroller may answer one of the commands that came together.
+ */
 async function answersTo(connection: Connection, requests: Promise<Completion>[]): Promise<(Completion | undefined)[]> {
   const start = performance.now();
   const answers = requests.map((): Completion | undefined => undefined);

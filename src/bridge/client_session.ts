@@ -20,7 +20,9 @@ import { browserProtocol } from "./web_requests.ts";
 const SILENCE_TIME = 200;
 /** How long the start of what may be a browser's request waits for the rest. */
 const OPENING_TIME = 50;
-/** A raw client that has said all it has to say may still be listening, until the board has been quiet for this long. */
+/**
+ * A raw client that has said all it has to say may still be listening, until the board has been quiet for this long.
+ */
 const LINGER_TIME = 500;
 /** The time for a client to take what it is still owed. */
 const FAREWELL_TIME = 200;
@@ -84,8 +86,8 @@ export class ClientSession {
   }
 
   /**
-   * Resolves when the client has left and its data has been sent, or was given up. `preparePort` is called once the client
-   * is admitted, and its data and requests wait for that.
+   * Resolves when the client has left and its data has been sent, or was given up. `preparePort` is called once the
+   * client is admitted, and its data and requests wait for that.
    */
   async run(preparePort: (signal: AbortSignal) => Promise<void>): Promise<void> {
     const { signal } = this.#givenUp;

@@ -4,7 +4,9 @@ import { type Transport, writeAll } from "../transport/transport.ts";
 
 /** The bytes that may wait before the device's data is held back. */
 const MAX_DATA = 32 << 10;
-/** The bytes that may wait in all: with answers, and with the last data of devices that have left, which cannot wait. */
+/**
+ * The bytes that may wait in all: with answers, and with the last data of devices that have left, which cannot wait.
+ */
 const MAX_KEPT = 256 << 10;
 
 /** What goes to a client. Whoever adds to it waits for room, so that a client that does not read costs little. */

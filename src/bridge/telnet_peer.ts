@@ -7,7 +7,9 @@ import { type TelnetEvent, TelnetOptions, TelnetParser } from "./telnet.ts";
 const TelnetOption = { binary: 0, echo: 1, suppressGoAhead: 3 } as const;
 const SHARED_OPTIONS = [TelnetOption.binary, TelnetOption.suppressGoAhead, COM_PORT_OPTION];
 
-/** The Telnet side of an RFC 2217 client: it agrees on options, and sorts what the client sends into data and requests. */
+/**
+ * The Telnet side of an RFC 2217 client: it agrees on options, and sorts what the client sends into data and requests.
+ */
 export class TelnetPeer {
   /** Whether the client has sent any Telnet command. */
   hasNegotiated = false;

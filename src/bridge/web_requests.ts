@@ -16,8 +16,8 @@ const OPENINGS: readonly (readonly [protocol: string, bytes: readonly (number | 
 ];
 
 /**
- * Looks at a client's first bytes. Gives the protocol if they are a browser's, `"undecided"` if they could still turn out
- * to be, and `undefined` if they are not.
+ * Looks at a client's first bytes. Gives the protocol if they are a browser's, `"undecided"` if they could still turn
+ * out to be, and `undefined` if they are not.
  */
 export function browserProtocol(first: Uint8Array): string | undefined {
   const [protocol, opening] =

@@ -312,8 +312,8 @@ export class Connection implements ReplyHandler, LinkState {
         this.#keepAlive?.heard();
         this.#outbox.noteRead();
         this.#parser.push(view, size);
-        // One microtask for the code that awaited these replies, and one for the outbox to write what it submits. Starting
-        // the next read first would keep the server waiting.
+        // One microtask for the code that awaited these replies, and one for the outbox to write what it submits.
+        // Starting the next read first would keep the server waiting.
         await undefined;
         await readScheduler.nextRead();
       }

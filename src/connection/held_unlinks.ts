@@ -53,8 +53,8 @@ interface RoundSnapshot {
  * Only URBs near the head of the queue can complete soon. So while data flows, the tail is unlinked in rounds, and the
  * head is left to finish by itself. Once the endpoint is quiet, all the rest go.
  *
- * Silence alone proves little, since the link or either end may be lagging. So each round ends with a probe, whose reply
- * comes behind every completion up to then, and after the server has worked through the round's unlinks.
+ * Silence alone proves little, since the link or either end may be lagging. So each round ends with a probe, whose
+ * reply comes behind every completion up to then, and after the server has worked through the round's unlinks.
  */
 export class HeldUnlinks {
   readonly #address: number;

@@ -36,7 +36,9 @@ export class KeptData {
     this.size = 0;
   }
 
-  /** Removes the result of a read of `length` bytes. Gives `undefined`, and removes nothing, if that read needs more. */
+  /**
+   * Removes the result of a read of `length` bytes. Gives `undefined`, and removes nothing, if that read needs more.
+   */
   take(length: number, packetSize: number): ReadResult | undefined {
     let room = length;
     const index = this.#chunks.findIndex(({ data, endsRead }) => endsRead || (room -= data.length) <= 0);

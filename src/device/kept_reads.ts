@@ -124,7 +124,9 @@ export class KeptReads implements UrbHost {
     else this.#makeDue(read);
   }
 
-  /** Cancels the spare transfers, and then drops the kept data. Gives a promise only if there is something to wait for. */
+  /**
+   * Cancels the spare transfers, and then drops the kept data. Gives a promise only if there is something to wait for.
+   */
   reset(): Promise<void> | undefined {
     const spare = [...this.#transfers].filter(({ read }) => read === undefined).reverse();
     if (spare.length === 0) return void this.dropData();

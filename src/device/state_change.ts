@@ -56,7 +56,9 @@ export class StateChange {
     for (const { number, alternate } of changed) await this.setInterface(number, alternate);
   }
 
-  /** The device's word counts for more than the server's, unless it says "none", as firmware that keeps no track does. */
+  /**
+   * The device's word counts for more than the server's, unless it says "none", as firmware that keeps no track does.
+   */
   async #isActive(value: number): Promise<boolean> {
     const { configurations, lastActiveValue } = this.#table;
     if (lastActiveValue === value && configurations.length === 1) return true;

@@ -1,4 +1,5 @@
-// The options of the streams, and what they come to on an endpoint. An error's message is a reason, to be put in context.
+// The options of the streams, and what they come to on an endpoint. An error's message is a reason, to be put in
+// context.
 import type { Urb, UrbRequest } from "../anchor/urb.ts";
 import type { Connection } from "../connection/connection.ts";
 import { checkInteger, invalid, quoted } from "../support/checks.ts";
@@ -35,7 +36,9 @@ export interface ReadableOptions {
 export interface WritableOptions {
   /** Transfers in flight. By default as many as the link needs: 8, or more up to 4 MiB. */
   depth?: number;
-  /** Isochronous: a longer chunk is cut into packets of this many bytes. By default the most that the endpoint takes. */
+  /**
+   * Isochronous: a longer chunk is cut into packets of this many bytes. By default the most that the endpoint takes.
+   */
   packetSize?: number;
   /** Isochronous: called for a packet that failed. `index` counts the stream's packets from 0. */
   onPacketError?(packet: PacketCompletion, index: number): void;

@@ -40,7 +40,9 @@ export interface PortJob {
   prepare?(ports: readonly SerialPort[]): Promise<void>;
   /** Started once, when the ports are first open. It goes on while the device is away, and the job ends with it. */
   work(device: Device): Promise<void>;
-  /** Closes the ports once `work` has succeeded. If the device is away by then, `loss` is the error that told of that. */
+  /**
+   * Closes the ports once `work` has succeeded. If the device is away by then, `loss` is the error that told of that.
+   */
   finish?(loss: unknown): Promise<void>;
   /** Tells the user that the device has left, or is back. */
   say(text: string): void;

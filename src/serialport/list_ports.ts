@@ -39,7 +39,9 @@ export interface PortInfo {
   vendorId: string | undefined;
 }
 
-/** Lists a server's ports. Programs poll for ports, and Linux resets a device that is read, so each is read only once. */
+/**
+ * Lists a server's ports. Programs poll for ports, and Linux resets a device that is read, so each is read only once.
+ */
 export class PortLister {
   readonly #server: Server;
   readonly #options: AttachOptions & { driver?: SerialDriver };

@@ -1,7 +1,9 @@
 /** Stands in wherever there is no data, so that no array is allocated for it. */
 export const NO_BYTES: Uint8Array<ArrayBuffer> = Object.freeze(new Uint8Array(0));
 
-/** The data of a completion that has none. Users can detach it, so it is not {@linkcode NO_BYTES}, and is never read. */
+/**
+ * The data of a completion that has none. Users can detach it, so it is not {@linkcode NO_BYTES}, and is never read.
+ */
 export const NO_DATA: Uint8Array<ArrayBuffer> = Object.freeze(new Uint8Array(0));
 
 /** A view of exactly the bytes of `bytes`. */

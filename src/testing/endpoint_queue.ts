@@ -36,7 +36,9 @@ export class EndpointQueue {
     this.#working ??= this.#work();
   }
 
-  /** Unlinks the URB `target`. If it is not here, or is being unlinked already, the caller must reply: this gives false. */
+  /**
+   * Unlinks the URB `target`. If it is not here, or is being unlinked already, the caller must reply: this gives false.
+   */
   unlink(target: number, seqnum: number): boolean {
     const job = this.#jobs.get(target);
     if (!job || job.unlink !== undefined) return false;

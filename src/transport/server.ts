@@ -28,7 +28,9 @@ export interface TlsOptions {
   readonly key?: string;
 }
 
-/** Opens a fresh transport. It is called once for each listing and each import; `signal` aborts when one is given up. */
+/**
+ * Opens a fresh transport. It is called once for each listing and each import; `signal` aborts when one is given up.
+ */
 export type TransportOpener = (
   options: { signal: AbortSignal },
 ) => Transport | StreamTransport | Promise<Transport | StreamTransport>;

@@ -28,7 +28,9 @@ export function checkWritten(count: number): number {
   throw new Error(`the transport's write() gave ${count}, not the number of bytes that it took`);
 }
 
-/** Checks the result of a user's `read`. One that gives nothing would be repeated for ever, and starve the event loop. */
+/**
+ * Checks the result of a user's `read`. One that gives nothing would be repeated for ever, and starve the event loop.
+ */
 export function checkRead(count: number | null, buffer: Uint8Array): number | null {
   if (count === null || (count > 0 && count <= buffer.length)) return count;
   throw new Error(`the transport's read() gave ${count}, not the number of bytes that it read, or null at the end`);

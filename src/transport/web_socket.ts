@@ -6,7 +6,9 @@ import type { Transport } from "./transport.ts";
 
 /** A write waits while more than this is unsent. An unlink cannot overtake what a WebSocket has taken. */
 const MAX_UNSENT = 256 << 10;
-/** No event tells that a WebSocket has drained. A waiting write checks when a message comes, and at least this often. */
+/**
+ * No event tells that a WebSocket has drained. A waiting write checks when a message comes, and at least this often.
+ */
 const LONGEST_PAUSE = 32;
 
 export async function openWebSocket(url: string, signal: AbortSignal): Promise<Transport> {

@@ -1,5 +1,5 @@
-// An ESP32 board, as far as a flasher sees it: the reset circuit, the ROM's serial protocol, and 4 MiB of flash. It runs
-// no code, and takes whatever program is loaded into its RAM for esptool's stub.
+// An ESP32 board, as far as a flasher sees it: the reset circuit, the ROM's serial protocol, and 4 MiB of flash. It
+// runs no code, and takes whatever program is loaded into its RAM for esptool's stub.
 import { Buffer } from "node:buffer";
 import { createHash } from "node:crypto";
 import { inflateSync } from "node:zlib";

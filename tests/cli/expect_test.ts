@@ -4,7 +4,9 @@ import { cp210xDevice, serialDevice, serve } from "../../src/testing/mod.ts";
 import { bytes, text } from "../support/data.ts";
 import { cli, running, scratchFolder } from "../support/processes.ts";
 
-/** An ESP-like board: RTS alone holds it in reset. It says `boot` as it starts, in single bytes, and answers commands. */
+/**
+ * An ESP-like board: RTS alone holds it in reset. It says `boot` as it starts, in single bytes, and answers commands.
+ */
 function board(boot: string, heard: string[] = []) {
   return cp210xDevice({
     board(line) {

@@ -1,4 +1,5 @@
-// On Linux, cancelling or closing a port or a HID device sends no unlink, and what comes meanwhile is the next reader's.
+// On Linux, cancelling or closing a port or a HID device sends no unlink, and what comes meanwhile is the next
+// reader's.
 import assert from "node:assert/strict";
 import { attach } from "../../mod.ts";
 import { openHid } from "../../src/drivers/hid/mod.ts";

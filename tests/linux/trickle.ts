@@ -8,8 +8,8 @@ import type { Guest } from "./guest.ts";
 import { timed } from "./stops.ts";
 
 /**
- * Has the guest print numbered lines on its serial port, which must be attached. A flow that the client fed itself would
- * pause whenever the server is busy with unlinks, and so hide the race.
+ * Has the guest print numbered lines on its serial port, which must be attached. A flow that the client fed itself
+ * would pause whenever the server is busy with unlinks, and so hide the race.
  */
 export async function printing(guest: Guest, pace: number): Promise<AsyncDisposable> {
   // The shell's own `read` waits without starting a process, which takes long under emulation.

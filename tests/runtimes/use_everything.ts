@@ -62,7 +62,9 @@ const EXCHANGES: Record<string, (server: string, byte: number) => Promise<number
   },
 };
 
-/** `server` has a loopback, a serial port, a HID device and a disk, in that order. Gives the entry points that worked. */
+/**
+ * `server` has a loopback, a serial port, a HID device and a disk, in that order. Gives the entry points that worked.
+ */
 export async function useEverything(server: string): Promise<string[]> {
   const worked: string[] = [];
   for (const [name, exchange] of Object.entries(EXCHANGES)) {

@@ -9,8 +9,8 @@ const IMPORT_REQUEST_SIZE = 40;
 const IMPORT_REPLY_SIZE = 320;
 
 /**
- * A way to the server at `address`: give `server` to `attach` or `createUSB`, or `address` to another process. `count` is
- * the longest chain of requests and replies so far, over all connections.
+ * A way to the server at `address`: give `server` to `attach` or `createUSB`, or `address` to another process. `count`
+ * is the longest chain of requests and replies so far, over all connections.
  */
 export function countRoundTrips(address: string) {
   const listener = Deno.listen({ hostname: "127.0.0.1", port: 0 });

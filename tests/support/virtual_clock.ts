@@ -1,6 +1,8 @@
 import { setImmediate } from "node:timers/promises";
 
-/** Replaces `setTimeout`, `clearTimeout` and `performance.now` until it is disposed, so that a test decides the time. */
+/**
+ * Replaces `setTimeout`, `clearTimeout` and `performance.now` until it is disposed, so that a test decides the time.
+ */
 export class VirtualClock {
   now = 1000;
   readonly #timers = new Map<object, { at: number; callback: () => void }>();

@@ -1,4 +1,5 @@
-// Real flashing tools, through the bridge and a virtual adapter, against models of their bootloaders and reset circuits.
+// Real flashing tools, through the bridge and a virtual adapter, against models of their bootloaders and reset
+// circuits.
 import assert from "node:assert/strict";
 import { delayProxy } from "../../bench/delay_proxy.ts";
 import { ch34xDevice, cp210xDevice, ftdiDevice, serialDevice, serve } from "../../src/testing/mod.ts";

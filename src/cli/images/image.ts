@@ -24,7 +24,9 @@ export interface Image extends AsyncDisposable {
   readonly plainFile: Seekable | undefined;
   /** The size, or a guess from how much of the file it has taken to get this far. `Infinity` if there is no telling. */
   expectedSize(): number;
-  /** The size, even if learning it takes a pass over the file. That is done only if the size seems to exceed `limit`. */
+  /**
+   * The size, even if learning it takes a pass over the file. That is done only if the size seems to exceed `limit`.
+   */
   sizeIfAbove(limit: number): Promise<number | undefined>;
   /** The next `size` bytes. Fewer only at the end, by when the archive's checksum has been checked. */
   take(size: number): Promise<Uint8Array>;

@@ -6,7 +6,10 @@ import { corrupt, cutShort } from "./byte_source.ts";
 /** For a stream of `node:zlib`. Its default makes eight times as many chunks. */
 export const ZLIB_OPTIONS = { chunkSize: 128 << 10 };
 
-/** Gives what one of `node:zlib`'s decompressors makes of `input`. Each chunk is written only when the last is done with. */
+/**
+ * Gives what one of `node:zlib`'s decompressors makes of `input`. Each chunk is written only when the last is done
+ * with.
+ */
 export async function* throughZlib(
   stream: Transform,
   input: AsyncIterable<Uint8Array>,

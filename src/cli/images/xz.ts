@@ -11,7 +11,9 @@ const SHA_256_CHECK = 0x0a;
 const MAX_INDEX_SIZE = 16 << 20;
 /** Zeros may follow a stream. They are passed over so many at a time. */
 const PADDING_STEP = 64 << 10;
-/** In a constant, because Deno would download a package that an `import()` spells out for everyone who installs this. */
+/**
+ * In a constant, because Deno would download a package that an `import()` spells out for everyone who installs this.
+ */
 const DECOMPRESSOR = "npm:xz-decompress@0.2.3";
 const WORKAROUND = 'Pipe "xz -dc FILE" into --write -.';
 

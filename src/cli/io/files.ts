@@ -73,7 +73,9 @@ export function holdsData(path: string): boolean {
   }
 }
 
-/** Opens the file at once, so that a bad path shows before any other work is done. It is emptied unless it `appends`. */
+/**
+ * Opens the file at once, so that a bad path shows before any other work is done. It is emptied unless it `appends`.
+ */
 export function createFile(
   name: string,
   path: string,

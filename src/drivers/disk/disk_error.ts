@@ -3,8 +3,8 @@ import { adviceOf, withAdvice } from "../../support/advice.ts";
 import type { Sense } from "./sense.ts";
 
 /**
- * A call on a disk that failed. Its code is `"not-found"` with no medium, `"refused"` for write protection, `"timeout"`,
- * `"closed"`, or otherwise `"transfer"`.
+ * A call on a disk that failed. Its code is `"not-found"` with no medium, `"refused"` for write protection,
+ * `"timeout"`, `"closed"`, or otherwise `"transfer"`.
  */
 export class DiskError extends UsbipError {
   /** Always `"DiskError"`. */

@@ -16,8 +16,8 @@ const openPorts = new WeakMap<Device, Map<number, GenericPort | undefined>>();
 /**
  * Opens a serial port of an attached device: sets its line coding, raises DTR and RTS, and starts to read.
  *
- * @throws {UsbipError} `"invalid"` for a device with no such port, or a setting that its chip cannot do; `"busy"` if the
- * port is open already; `"timeout"`; `"closed"`; `"transfer"` if the device refuses a request.
+ * @throws {UsbipError} `"invalid"` for a device with no such port, or a setting that its chip cannot do; `"busy"` if
+ * the port is open already; `"timeout"`; `"closed"`; `"transfer"` if the device refuses a request.
  *
  * @example
  * ```ts

@@ -90,7 +90,9 @@ export class Receiver {
     return this.#failure !== undefined;
   }
 
-  /** Until a stream gets a reader, the input is joined as it comes, and reading goes on until `MAX_UNREAD` bytes wait. */
+  /**
+   * Until a stream gets a reader, the input is joined as it comes, and reading goes on until `MAX_UNREAD` bytes wait.
+   */
   keepForCalls(): void {
     this.#keepsForCalls = true;
     this.#resume();

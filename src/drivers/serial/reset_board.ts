@@ -29,7 +29,9 @@ const SEQUENCES: Readonly<Record<Exclude<ResetWay, "1200">, Sequence>> = {
 const ESP_USB_SERIAL_JTAG = "303a:1001";
 const ESP_USB_LOADER: Sequence = [[NEITHER, 100], [DTR, 100], [BOTH, 0], [RTS, 100], [NEITHER, 50]];
 
-/** Milliseconds that a board is given to act on the touch. Arduino's cores call it off if DTR rises before they have. */
+/**
+ * Milliseconds that a board is given to act on the touch. Arduino's cores call it off if DTR rises before they have.
+ */
 const TOUCH_TIME = 500;
 
 /** What a reset works on. */

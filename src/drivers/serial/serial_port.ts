@@ -60,7 +60,10 @@ export interface SerialOptions extends LineCoding, WaitOptions {
   failOnLineError?: boolean;
 }
 
-/** An open serial port, from `openSerial`. Settings and signals reach the device in the order of the calls, awaited or not. */
+/**
+ * An open serial port, from `openSerial`. Settings and signals reach the device in the order of the calls, awaited or
+ * not.
+ */
 export interface SerialPort extends AsyncDisposable {
   /** The protocol in use. */
   readonly driver: SerialDriver;
@@ -71,7 +74,8 @@ export interface SerialPort extends AsyncDisposable {
   /** As last set. */
   readonly flowControl: FlowControl;
   /**
-   * How many written bytes the device has taken, and until when it is known to have been sending, by `performance.now()`.
+   * How many written bytes the device has taken, and until when it is known to have been sending, by
+   * `performance.now()`.
    * @internal
    */
   readonly progress: { readonly bytes: number; readonly at: number };

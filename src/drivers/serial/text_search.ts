@@ -5,7 +5,9 @@ const FIRST_WINDOW = 4096;
 /** How much of the unmatched text a message shows. */
 const SHOWN_BYTES = 200;
 
-/** Looks for a string, in time linear in the bytes and with no copy of them. This is Knuth, Morris and Pratt's method. */
+/**
+ * Looks for a string, in time linear in the bytes and with no copy of them. This is Knuth, Morris and Pratt's method.
+ */
 export class TextSearch {
   readonly #wanted: Uint8Array;
   /** For each length of a partial match, the length of the longest shorter one that it ends with. */
@@ -51,7 +53,9 @@ export function decodeText(bytes: Uint8Array): string {
 const newDecoder = (): InstanceType<typeof TextDecoder> => new TextDecoder("utf-8", { ignoreBOM: true });
 const DECODER = newDecoder();
 
-/** A sentence for the message of a wait that has failed. It needs only the last few hundred of the `bytes` that came. */
+/**
+ * A sentence for the message of a wait that has failed. It needs only the last few hundred of the `bytes` that came.
+ */
 export function describeLastText(bytes: Uint8Array): string {
   if (bytes.length === 0) return "Nothing came.";
   const cut = bytes.length > SHOWN_BYTES ? "..." : "";

@@ -72,7 +72,9 @@ export class Transmitter {
     });
   }
 
-  /** Resolves once the device has taken all that has been written. Rejects if some was lost, and no write has said so. */
+  /**
+   * Resolves once the device has taken all that has been written. Rejects if some was lost, and no write has said so.
+   */
   async flush(): Promise<void> {
     await Promise.all(this.#aborted.values());
     await this.#takeWrites();

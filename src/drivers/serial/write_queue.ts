@@ -27,7 +27,9 @@ export interface WriteShape {
   onSent(length: number): void;
 }
 
-/** Sends chunks in order, several transfers at a time. After a failure it sends no more, since that would leave a gap. */
+/**
+ * Sends chunks in order, several transfers at a time. After a failure it sends no more, since that would leave a gap.
+ */
 export class WriteQueue {
   /** The first failure, once I/O has ceased after it. */
   failure: { error: unknown } | undefined;

@@ -63,8 +63,9 @@ export class EndpointReader {
   }
 
   /**
-   * Resolves when no read is left. Where the server keeps reads, their transfers stay with it, so that no unlink is sent
-   * and the next reader gets their data. Elsewhere they are unlinked, and what they bring meanwhile is handed over.
+   * Resolves when no read is left. Where the server keeps reads, their transfers stay with it, so that no unlink is
+   * sent and the next reader gets their data. Elsewhere they are unlinked, and what they bring meanwhile is handed
+   * over.
    */
   async stop(): Promise<void> {
     this.#stopped.abort();
@@ -99,7 +100,9 @@ export class EndpointReader {
     this.fill();
   }
 
-  /** One empty read is ordinary: it ends data that filled whole packets. More in a row mean that the endpoint is idle. */
+  /**
+   * One empty read is ordinary: it ends data that filled whole packets. More in a row mean that the endpoint is idle.
+   */
   #pace(isEmpty: boolean): void {
     this.#emptyReads = isEmpty ? this.#emptyReads + 1 : 0;
     this.#endIdling();

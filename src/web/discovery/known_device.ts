@@ -21,7 +21,10 @@ export interface Description<Entry> {
   readonly entries: Entry[];
 }
 
-/** One physical device, from when it appears at a bus id until it leaves. If it is plugged in again, it gets a new object. */
+/**
+ * One physical device, from when it appears at a bus id until it leaves. If it is plugged in again, it gets a new
+ * object.
+ */
 export class KnownDevice<Entry> implements DeviceAccess {
   /** Its record in the server's latest list. */
   record: ExportedDevice;

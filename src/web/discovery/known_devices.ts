@@ -27,7 +27,10 @@ export class KnownDevices<Entry extends AsyncDisposable> {
   readonly #byBusId = new Map<string, KnownDevice<Entry>>();
   /** Those that came after the first list, and have had no connect event. */
   readonly #arrivals = new Set<KnownDevice<Entry>>();
-  /** Devices that were found where another was expected. Finding that out made Linux reset them, so they are busy at first. */
+  /**
+   * Devices that were found where another was expected. Finding that out made Linux reset them, so they are busy at
+   * first.
+   */
   readonly #successors = new WeakSet<KnownDevice<Entry>>();
   #listedBefore = false;
 
@@ -74,8 +77,8 @@ export class KnownDevices<Entry extends AsyncDisposable> {
   }
 
   /**
-   * Gives the entries for a request, or none. It inspects the likeliest device first, and stops at the first match. If the
-   * request names a serial number, devices are inspected afresh, since two of a kind may have changed places.
+   * Gives the entries for a request, or none. It inspects the likeliest device first, and stops at the first match. If
+   * the request names a serial number, devices are inspected afresh, since two of a kind may have changed places.
    */
   async find({ filters, startedAt, refusals }: Search<Entry>): Promise<Entry[]> {
     const since = filters.namesSerialNumber || this.#links.api.scope.namesSerialNumber ? startedAt : ANY_TIME;

@@ -12,7 +12,9 @@ interface Opened<S> {
   readonly hold: Hold;
 }
 
-/** Tracks whether a serial port or a HID interface is closed, opening, open or closing. While open it holds the device. */
+/**
+ * Tracks whether a serial port or a HID interface is closed, opening, open or closing. While open it holds the device.
+ */
 export class OpenState<S extends OpenResource> {
   readonly #access: DeviceAccess;
   readonly #noun: string;

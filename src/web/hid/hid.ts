@@ -60,7 +60,9 @@ export function installHID(server: Server, options?: HIDOptions & InstallOptions
   return hid;
 }
 
-/** A server's HID interfaces. While it has a `connect` or `disconnect` listener it polls, which keeps the process alive. */
+/**
+ * A server's HID interfaces. While it has a `connect` or `disconnect` listener it polls, which keeps the process alive.
+ */
 export class HID extends DeviceManager<HIDDevice, HIDConnectionEvent> {
   /**
    * Use `createHID`.

@@ -13,7 +13,9 @@ export function oneOf<const T>(name: string, value: unknown, choices: readonly T
   throw new TypeError(`${name} must be one of ${choices.join(", ")}, not ${quoted(value)}.`);
 }
 
-/** Converts a member as WebIDL converts an unsigned integer of `bits` bits. So `"0x1209"` is the number that it spells. */
+/**
+ * Converts a member as WebIDL converts an unsigned integer of `bits` bits. So `"0x1209"` is the number that it spells.
+ */
 export function unsigned(value: unknown, bits: 8 | 16 | 32): number | undefined {
   return value === undefined ? undefined : (Number(value) >>> 0) % 2 ** bits;
 }

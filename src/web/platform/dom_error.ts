@@ -6,7 +6,9 @@ export function domError(name: string, message: string, cause?: unknown): Error 
   return cause === undefined ? error : Object.defineProperty(error, "cause", { value: cause, configurable: true });
 }
 
-/** The web's name for a failure of the core that has no better one. Others, such as a signal's reason, pass unchanged. */
+/**
+ * The web's name for a failure of the core that has no better one. Others, such as a signal's reason, pass unchanged.
+ */
 export function networkError(error: unknown, preface = ""): unknown {
   if (!(error instanceof UsbipError)) return error;
   const timedOut = error instanceof TransferError && error.completion.status === "timeout";

@@ -19,7 +19,10 @@ export interface SerialOptions {
   flowControl?: "none" | "hardware";
 }
 
-/** Fills in the defaults, and throws the `TypeError`s of WebIDL. A browser does this before it looks at the port's state. */
+/**
+ * Fills in the defaults, and throws the `TypeError`s of WebIDL. A browser does this before it looks at the port's
+ * state.
+ */
 export function convertSerialOptions(options: SerialOptions): Required<SerialOptions> {
   const { baudRate, dataBits = 8, stopBits = 1, parity = "none", flowControl = "none" } = options ?? {};
   const { bufferSize = DEFAULT_BUFFER_SIZE } = options ?? {};

@@ -22,7 +22,9 @@ export class PortInput {
   #source: ReadableStreamDefaultReader<Uint8Array> | undefined;
   /** Of the driver's latest chunk. */
   #rest: Uint8Array = NO_BYTES;
-  /** The read of the driver's next chunk. It outlives a stream that is cancelled, since that chunk is the next stream's. */
+  /**
+   * The read of the driver's next chunk. It outlives a stream that is cancelled, since that chunk is the next stream's.
+   */
   #fetching: Promise<void> | undefined;
 
   constructor(port: DriverPort, device: Device, chunkSize: number) {

@@ -1,7 +1,7 @@
 // Report descriptors that others wrote, as the Chromium Authors collected them (BSD-3-Clause) in
 // services/device/public/cpp/test/test_report_descriptors.cc. The first four are the examples of the USB-IF's HID
-// Descriptor Tool; the others are what the devices send. `longest` is what Chromium's own tests expect: the bytes in the
-// longest input, output and feature report.
+// Descriptor Tool; the others are what the devices send. `longest` is what Chromium's own tests expect: the bytes in
+// the longest input, output and feature report.
 import { fromHex } from "./fixture.ts";
 
 export const REAL_DESCRIPTORS = {

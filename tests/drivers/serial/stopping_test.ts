@@ -78,7 +78,9 @@ Deno.test("a purge drops a line error that came after a read was given up", asyn
   assert.equal(text(await take(readable, 2)), "ok");
 });
 
-/** A port with these writes in flight. The device takes none until `flow` has resolved, and then each after a moment. */
+/**
+ * A port with these writes in flight. The device takes none until `flow` has resolved, and then each after a moment.
+ */
 async function writing(sizes: number[], flow: () => unknown = () => {}) {
   const { control, data } = acm(1);
   const taken: number[] = [];

@@ -8,7 +8,9 @@ import { note } from "../../io/output.ts";
 import { Progress } from "../../io/progress.ts";
 import { capacityOf, checkSameData, confirm, type DiskCopy, limitsOf, type Stretch, stretchOf } from "./disk_copy.ts";
 
-/** Copies the disk, or its start, to a file or to standard output. After a failure, that holds all that came before it. */
+/**
+ * Copies the disk, or its start, to a file or to standard output. After a failure, that holds all that came before it.
+ */
 export class ImageRead implements DiskCopy {
   readonly #call: Call;
   readonly #path: string;

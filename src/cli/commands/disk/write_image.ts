@@ -22,7 +22,9 @@ import {
 } from "./disk_copy.ts";
 import { WrittenData } from "./written_data.ts";
 
-/** With --wait, the most bytes between two flushes. They are kept in memory, since a reset may empty the disk's cache. */
+/**
+ * With --wait, the most bytes between two flushes. They are kept in memory, since a reset may empty the disk's cache.
+ */
 const MAX_UNFLUSHED = 32 << 20;
 
 /**

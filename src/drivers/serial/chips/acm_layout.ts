@@ -9,7 +9,9 @@ import { endpointOf } from "./vendor.ts";
 
 /** RNDIS network adapters declare themselves as ACM, with this protocol. */
 const VENDOR_PROTOCOL = 0xff;
-/** Classes that no union can make a port's data: audio, HID, image, printer, storage, smart card, video and wireless. */
+/**
+ * Classes that no union can make a port's data: audio, HID, image, printer, storage, smart card, video and wireless.
+ */
 const OTHER_FUNCTIONS = [0x01, 0x03, 0x06, 0x07, 0x08, 0x0b, 0x0e, 0xe0];
 
 /** Names the interface that it takes for a control interface's data. */

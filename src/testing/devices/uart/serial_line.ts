@@ -13,8 +13,8 @@ export interface LineSettings {
   /** The parity bit. */
   readonly parity: "none" | "odd" | "even" | "mark" | "space";
   /**
-   * With `"hardware"`, the chip sends only while CTS is high, and holds RTS high while it has room. With `"software"`, it
-   * stops at an XOFF and goes on at an XON.
+   * With `"hardware"`, the chip sends only while CTS is high, and holds RTS high while it has room. With `"software"`,
+   * it stops at an XOFF and goes on at an XON.
    */
   readonly flowControl: "none" | "hardware" | "software";
 }
