@@ -1,7 +1,10 @@
 // The installed tarball under each runtime.
 import assert from "node:assert/strict";
+import { gunzipSync } from "node:zlib";
 import manifest from "../../deno.json" with { type: "json" };
-import { loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { diskDevice, loopbackDevice, serve, VirtualMedium } from "../../src/testing/mod.ts";
+import { PACKERS } from "../cli/images/archives.ts";
+import { noise } from "../support/data.ts";
 import { portFiles } from "../support/port_files.ts";
 import { run, type RunOptions } from "../support/processes.ts";
 import { BUN, DENO, NEWEST_NODE, NODE_22, OLDEST_DENO, projectWithTarball } from "../support/runtimes.ts";
@@ -59,6 +62,23 @@ for (const runtime of [DENO, OLDEST_DENO, NODE_22, NEWEST_NODE, BUN]) {
       const { code, stdout, stderr } = await runScript([...args]);
       assert.deepEqual([code, stderr], [0, ""]);
       assert.match(stdout, output);
+    }
+  });
+
+  Deno.test(`${runtime.name}: the command writes each kind of archive to a disk, and packs it again`, async () => {
+    await using server = serve([diskDevice({ slots: [new VirtualMedium({ blockCount: 1024 })] })]);
+    const disk = (...options: string[]) => runScript([COMMAND, "disk", server.address, "1-1", "--yes", ...options]);
+    for (const [seed, [kind, pack]] of Object.entries(PACKERS).entries()) {
+      const image = noise(1024 * 512, seed + 1);
+      Deno.writeFileSync(`${project.path}/image`, pack(image));
+      const written = await disk("--write", "image");
+      if (runtime === OLDEST_DENO && kind.includes("zstd")) {
+        assert.match(written.stderr, /this runtime cannot unpack/);
+        continue;
+      }
+      const read = await disk("--read", "copy.img.gz");
+      assert.deepEqual([written.code, read.code], [0, 0], written.stderr + read.stderr);
+      assert.ok(gunzipSync(Deno.readFileSync(`${project.path}/copy.img.gz`)).equals(image), kind);
     }
   });
 

@@ -1,7 +1,6 @@
 // The files of data that a command line names. `name` is the option or operand, for messages.
 import { closeSync, openSync, promises, realpathSync, statSync, write } from "node:fs";
 import { resolve } from "node:path";
-import { promisify } from "node:util";
 import { invalid } from "../../support/checks.ts";
 import { writeAll } from "../../transport/transport.ts";
 import { fileError } from "./file_error.ts";
@@ -88,7 +87,13 @@ export function createFile(
   } catch (error) {
     throw fileError("write", name, path, error);
   }
-  const file = { write: async (data: Uint8Array) => (await promisify(write)(fd, data)).bytesWritten };
+  // `promisify(write)` would be shorter, but its result differs between versions of Deno.
+  const file = {
+    write: (data: Uint8Array) =>
+      new Promise<number>((resolve, reject) =>
+        write(fd, data, (error, count) => error ? reject(error) : resolve(count))
+      ),
+  };
   const close = (): void => closeSync(fd);
   return new WritableStream({
     write: (chunk) =>
