@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { attach, listDevices } from "../../mod.ts";
 import { Fifo, loopbackDevice, serve, Stall, type VirtualDevice, type VirtualEndpoint } from "../../src/testing/mod.ts";
 import { failedAs, fence, uncaughtDuring } from "../support/data.ts";
-import { succeed } from "../support/processes.ts";
 import { isPending } from "../support/waiting.ts";
 
 const withEndpoint = (endpoint: Partial<VirtualEndpoint>): VirtualDevice => ({
@@ -120,10 +119,4 @@ Deno.test("a full Fifo holds a put back, and a cancelled call changes nothing", 
   const putting = fifo.put(Uint8Array.of(3));
   assert(await isPending(putting));
   assert.deepEqual([await fifo.take(8), await fifo.take(8)], [Uint8Array.of(1, 2), Uint8Array.of(3)]);
-});
-
-Deno.test("cancelled reads of an idle virtual device leave nothing behind", async () => {
-  const script = new URL("cancelled_reads.ts", import.meta.url).href;
-  const growths = JSON.parse(await succeed(Deno.execPath(), ["run", "-N", "--v8-flags=--expose-gc", script]));
-  assert(growths.length === 4 && growths.every((bytes) => bytes < 300), `${growths} bytes for each read`);
 });

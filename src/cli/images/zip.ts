@@ -3,6 +3,7 @@ import zlib from "node:zlib";
 import { concat, NO_BYTES } from "../../support/bytes.ts";
 import { listed } from "../../support/text.ts";
 import { BadImage, ByteSource, chunksOf, corrupt, cutShort, littleEndian, type Seekable } from "./byte_source.ts";
+import { crc32 } from "./crc32.ts";
 import { throughZlib, ZLIB_OPTIONS } from "./through_zlib.ts";
 
 const Signature = { file: 0x04034b50, entry: 0x02014b50, end: 0x06054b50, end64: 0x06064b50, locator64: 0x07064b50 };
@@ -70,7 +71,7 @@ async function* checked(
 ): AsyncGenerator<Uint8Array, undefined> {
   let [crc, size] = [0, 0];
   for await (const chunk of chunks) {
-    crc = zlib.crc32(chunk, crc);
+    crc = crc32(chunk, crc);
     size += chunk.length;
     yield chunk;
   }
