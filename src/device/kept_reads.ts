@@ -221,6 +221,8 @@ export class KeptReads implements UrbHost {
   #takeResults(): Map<WaitingRead, ReadResult> {
     const results = new Map<WaitingRead, ReadResult>();
     let mayHaveData = !this.#data.empty;
+    // Once a read has waited out its round trips, the abandoned reads behind it have no data to wait for either.
+    let isSilent = false;
     for (const read of this.#reads.values()) {
       const { urb } = read;
       if (read.transfer?.cancel && !this.ended) {
@@ -229,7 +231,8 @@ export class KeptReads implements UrbHost {
       }
       const result = mayHaveData && !isLeaving(read) ? this.#data.take(urb.length, urb.pipe.maxPacketSize) : undefined;
       if (result) results.set(read, result);
-      else if (read.isDue || this.ended) {
+      else if (read.isDue || this.ended || (isSilent && urb.cancel)) {
+        isSilent ||= read.transfer !== undefined && !isLeaving(read);
         results.set(read, { errno: urb.cancel?.errno ?? Errno.shutdown, data: NO_DATA });
       } else if (!isLeaving(read)) mayHaveData = false;
     }

@@ -122,6 +122,20 @@ Deno.test("on a slow link, a short timeout still brings the data that was waitin
   assert.equal((await done).status, "ok");
 });
 
+Deno.test("reads that one signal ends leave together, so none brings data behind one that was cancelled", async () => {
+  await using server = await TimedServer.start(50);
+  const controller = new AbortController();
+  const read = () => server.device.submit({ endpoint: 0x81, length: 8, signal: controller.signal }).done;
+  const first = read();
+  await server.clock.advance(30);
+  const second = read();
+  await server.clock.advance(1);
+  controller.abort();
+  await server.time(first);
+  assert(!await isPending(second));
+  assert.deepEqual([(await first).status, (await second).status], ["unlinked", "unlinked"]);
+});
+
 Deno.test("the buffer of a read that has timed out is not written again, even by a reply that was half there", async () => {
   await using t = await attached({}, LINUX_HOST);
   const [first, second, controller] = [new Uint8Array(512), new Uint8Array(512), new AbortController()];

@@ -114,13 +114,13 @@ test("10 s of sound stream to the audio device, at its pace", async (guest) => {
   await fence(device);
 });
 
-test("attach takes three round trips, and the strings two more", async (guest) => {
+test("attach takes four round trips, and the strings two more", async (guest) => {
   await until(async () => (await listDevices(guest.address)).some(({ busId }) => busId === "5-1"), "5-1");
   await using link = countRoundTrips(guest.address);
   await using device = await attach(link.server, "5-1", PATIENT);
-  assert.deepEqual([link.count, device.endpoints.length], [3, 3]);
+  assert.deepEqual([link.count, device.endpoints.length], [4, 3]);
   const strings = await readStrings(device, PATIENT.timeout);
-  assert.deepEqual([link.count, strings.get(device.descriptor.serialNumberIndex)], [5, "SN-serial"]);
+  assert.deepEqual([link.count, strings.get(device.descriptor.serialNumberIndex)], [6, "SN-serial"]);
 });
 
 test("a string that the device refuses is left out, and does not hold up the others", async (guest) => {

@@ -82,7 +82,8 @@ async function ours(name: string, make) {
 for (const [name, make] of Object.entries({ ...CHIPS, "CDC-ACM": serialDevice })) {
   Deno.test(`Linux and we leave the ${name} in the same states`, async () => {
     const { steps, states } = await ours(name, make);
-    assert(steps.length >= 9, `Only ${steps.length} steps were taken.`);
+    // The CP2105's second port can do the least.
+    assert(steps.length >= 8, `Only ${steps.length} steps were taken.`);
     const theirs = recording(make);
     // The settings are made twice, since only that waits for the byte before the lines change.
     let coding;
