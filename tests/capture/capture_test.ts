@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
 import { attach, type UsbipError } from "../../mod.ts";
 import { serve, sourceSinkDevice } from "../../src/testing/mod.ts";
+import { ENDPOINT, onPacketServer } from "../device/packet_server.ts";
 import { pattern } from "../support/data.ts";
 import { Peer } from "../support/scripted_server.ts";
 
@@ -99,4 +100,20 @@ Deno.test("a failed attach closes its capture", async () => {
     attach(server.address, "1-1", { capture: new WritableStream({ close: () => void (closed = true) }) }),
   );
   assert(closed);
+});
+
+Deno.test("a kept read is one transfer in a capture, however many reads have waited on it", async () => {
+  const chunks: Uint8Array[] = [];
+  const { device, server } = await onPacketServer({
+    capture: new WritableStream({ write: (c) => void chunks.push(c) }),
+  });
+  const read = (timeout?: number) => device.submit({ endpoint: ENDPOINT, buffer: new Uint8Array(8), timeout }).done;
+  for (let i = 0; i < 3; i++) assert.equal((await read(1)).status, "timeout");
+  server.say([1, 2, 3]);
+  await read();
+  await device.close();
+  const events = eventsOf(chunks);
+  const last = events.filter(({ id }) => id === events.at(-1)!.id);
+  assert.deepEqual(last.map(({ kind, length, data }) => [kind, length, ...data]), [["S", 8], ["C", 3, 1, 2, 3]]);
+  assert.equal(events.filter(({ kind, length }) => kind === "S" && length === 8).length, 1);
 });
