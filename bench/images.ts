@@ -24,12 +24,12 @@ export async function images(): Promise<void> {
   using link = await delayProxy(server.port, 0, ROUND_TRIP);
 
   heading("Image", "Link", "MB/s", "Peak memory, MB");
-  const runs = [["1 GiB", "1.img", 1, true], ["1 GiB, xz", "1.xz", 1, true], [
-    "10 GiB, xz",
-    "10.xz",
-    10,
-    false,
-  ]] as const;
+  const runs = [
+    ["1 GiB", "1.img", 1, true],
+    ["1 GiB, xz", "1.xz", 1, true],
+    ["1 GiB, xz", "1.xz", 1, false],
+    ["10 GiB, xz", "10.xz", 10, false],
+  ] as const;
   for (const [name, file, gibibytes, isDelayed] of runs) {
     const { seconds, memory } = await write(isDelayed ? link.address : server.address, `${folder.path}/${file}`);
     row(

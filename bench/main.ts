@@ -37,7 +37,7 @@ const SECTIONS: Record<string, (yardstick: Yardstick) => Promise<void>> = {
   disk: () => disk(ROUNDS),
   images,
   flashing: () => flashing(ROUNDS),
-  idle: () => idlePort(5 * SECONDS),
+  idle: () => idlePort(20 * SECONDS),
 
   async throughput(yardstick) {
     heading("Work", "C, URB/s", "Ours, URB/s", "Ratio");

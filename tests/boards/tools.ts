@@ -76,7 +76,7 @@ export async function flashAndCompare(tool: Tool, port: number, flashOf: () => U
 
 /** The tool's board, in its bootloader, at the far end of a plain socket. */
 export function boardOn(tool: Tool, write: (data: Uint8Array) => unknown) {
-  const settings = { baudRate: 115200, dataBits: 8, parity: tool.Board === Stm32Board ? "even" : "none" };
+  const settings = { baudRate: 115200, dataBits: 8, parity: tool.bridge.includes("--parity even") ? "even" : "none" };
   let isUp = false;
   const send = (data: Uint8Array) => isUp && write(data);
   const board = new tool.Board({ settings, send, sendNow: send } as unknown as SerialLine);

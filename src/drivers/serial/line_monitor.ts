@@ -9,6 +9,8 @@ import type { SerialOptions } from "./serial_port.ts";
 import { MODEM_STATUS, type SerialInputSignals, signalsOf } from "./signals.ts";
 
 const NOTIFICATION_READS = 2;
+/** In milliseconds. A change of the lines can wait longer than data can. */
+const NOTIFICATION_IDLE_INTERVAL = 100;
 /** Milliseconds between questions to a chip that reports nothing unasked. */
 const POLL_INTERVAL = 100;
 /** How the reads of notifications end when the device closes. */
@@ -44,6 +46,7 @@ export class LineMonitor implements LineListener {
     if (!notifications || !this.#chip.onNotification) return;
     this.#notifications = new EndpointReader(device, notifications.address, notifications.maxPacketSize, {
       depth: () => device.pipelining ? NOTIFICATION_READS : 1,
+      idleInterval: NOTIFICATION_IDLE_INTERVAL,
       receive: (packet) => this.#chip.onNotification!(packet, this),
       failed: (error) => this.#failure = { error },
     });

@@ -11,7 +11,7 @@ const RETRY_DELAYS = [0, 10, 25, 50, 100, 200, 400];
 /** Failures further apart than this are not one run, even with no data between them. */
 const RUN_GAP = 5000;
 /** Some servers answer an idle read at once, with nothing. They are asked again this often, and not in a tight loop. */
-const IDLE_INTERVAL = 10;
+const IDLE_INTERVAL = 15;
 
 /** It has a result once it has finished. */
 interface ReadSlot {
@@ -22,6 +22,8 @@ interface ReadSlot {
 export interface ReadSink {
   /** How many reads should be in flight now. */
   depth(): number;
+  /** How often to ask a server that answers idle reads at once, if less often than usual will do. */
+  readonly idleInterval?: number;
   /** Takes what a read brought. A read that failed may have brought some data too. */
   receive(data: Uint8Array, status: Status): void;
   /** The reading has ended for good, and all data has been handed over. */
@@ -107,7 +109,7 @@ export class EndpointReader {
     this.#emptyReads = isEmpty ? this.#emptyReads + 1 : 0;
     this.#endIdling();
     if (this.#emptyReads < 2 || this.#stopped.signal.aborted) return;
-    this.#idleTimer = startTimer(IDLE_INTERVAL, () => {
+    this.#idleTimer = startTimer(this.#sink.idleInterval ?? IDLE_INTERVAL, () => {
       this.#submitUpTo(Math.min(this.#sink.depth(), 1));
       // If that read stays pending, the server does wait for data, and the full depth is needed again.
       this.#idleTimer = startTimer(IDLE_INTERVAL + this.#device.roundTrip, () => {
