@@ -52,9 +52,7 @@ export class Anchor implements Iterable<Urb>, AsyncDisposable {
 
   /** The URBs that are anchored at the call, oldest first. */
   [Symbol.iterator](): IterableIterator<Urb> {
-    const urbs: Urb[] = [];
-    for (let urb = this.#urbs.oldest; urb; urb = urb.newer) urbs.push(urb);
-    return urbs.values();
+    return this.#urbs.toArray().values();
   }
 
   /**

@@ -39,6 +39,8 @@ export class TrackedUrb extends Urb implements Transfer, Listed<TrackedUrb> {
   older: TrackedUrb | undefined;
   newer: TrackedUrb | undefined;
   leftover: Leftover | undefined;
+  /** What the host knows of this URB while it is pending. It is here because a `Map` would be much slower. */
+  hostRecord: unknown;
 
   readonly #host: UrbHost;
   readonly #onComplete: UrbRequest["onComplete"];

@@ -9,6 +9,7 @@ import type { TrackedUrb, UrbHost } from "../anchor/tracked_urb.ts";
 import type { Connection } from "../connection/connection.ts";
 import { Cancel, type Transfer } from "../connection/transfer.ts";
 import { NO_DATA } from "../support/bytes.ts";
+import { type Linked, LinkedList } from "../support/linked_list.ts";
 import { endpointName } from "../support/text.ts";
 import { afterMicrotasks, startTimer, type Timer } from "../support/timers.ts";
 import type { Pipe } from "../usb/pipe.ts";
@@ -17,7 +18,7 @@ import { Errno } from "../wire/errno.ts";
 import { KeptData, type ReadResult } from "./kept_data.ts";
 
 /** A read that a caller waits for. Once it is abandoned or cancelled, `urb.cancel` has the status that it will get. */
-interface WaitingRead {
+interface WaitingRead extends Linked<WaitingRead> {
   readonly urb: TrackedUrb;
   readonly leavesAtOnce: boolean;
   transfer: ReadTransfer | undefined;
@@ -27,7 +28,7 @@ interface WaitingRead {
 }
 
 /** One CMD_SUBMIT. It is *spare* while no read is paired with it. */
-class ReadTransfer implements Transfer {
+class ReadTransfer implements Transfer, Linked<ReadTransfer> {
   readonly pipe: Pipe;
   readonly flags: number;
   readonly length: number;
@@ -36,6 +37,8 @@ class ReadTransfer implements Transfer {
   seqnum = 0;
   cancel: Cancel | undefined;
   sentAt = 0;
+  older: ReadTransfer | undefined;
+  newer: ReadTransfer | undefined;
   read: WaitingRead | undefined;
   /** Set while it is spare. Ends its time as the leftover of a read. */
   release: (() => void) | undefined;
@@ -71,8 +74,8 @@ export class KeptReads implements UrbHost {
   /** How many milliseconds a spare transfer stays. */
   readonly #keepTime: number;
   /** Both are oldest first. */
-  readonly #reads = new Map<TrackedUrb, WaitingRead>();
-  readonly #transfers = new Set<ReadTransfer>();
+  readonly #reads = new LinkedList<WaitingRead>();
+  readonly #transfers = new LinkedList<ReadTransfer>();
   readonly #data = new KeptData();
   /** Whether each read has a transfer of its own length and nothing else is here. That is the usual, and fast, case. */
   #inStep = true;
@@ -94,15 +97,24 @@ export class KeptReads implements UrbHost {
   }
 
   submit(urb: TrackedUrb, leavesAtOnce: boolean): void {
-    const read: WaitingRead = { urb, leavesAtOnce, transfer: undefined, isDue: false, timer: undefined };
+    const read: WaitingRead = {
+      urb,
+      leavesAtOnce,
+      transfer: undefined,
+      isDue: false,
+      timer: undefined,
+      older: undefined,
+      newer: undefined,
+    };
     if (this.#inStep) this.#send(read, urb.length);
     else this.#settleSoon();
-    this.#reads.set(urb, read);
+    this.#reads.add(read);
+    urb.hostRecord = read;
   }
 
   /** The read's timeout has passed, or its signal has aborted. */
   abandon(urb: TrackedUrb, errno: number): void {
-    const read = this.#reads.get(urb);
+    const read = urb.hostRecord as WaitingRead | undefined;
     if (read === undefined || urb.cancel) return;
     const { transfer } = read;
     // The server has not heard of a transfer that is still unsent, so there is nothing to keep.
@@ -117,7 +129,7 @@ export class KeptReads implements UrbHost {
 
   /** The read is killed or unlinked, which ends its transfer too. */
   cancel(urb: TrackedUrb, errno: number): void {
-    const read = this.#reads.get(urb);
+    const read = urb.hostRecord as WaitingRead | undefined;
     if (read === undefined) return;
     urb.cancel ??= new Cancel(urb, errno);
     if (read.transfer) this.#connection.cancel(read.transfer, urb.cancel.errno);
@@ -128,7 +140,7 @@ export class KeptReads implements UrbHost {
    * Cancels the spare transfers, and then drops the kept data. Gives a promise only if there is something to wait for.
    */
   reset(): Promise<void> | undefined {
-    const spare = [...this.#transfers].filter(({ read }) => read === undefined).reverse();
+    const spare = this.#transfers.toArray().filter(({ read }) => read === undefined).reverse();
     if (spare.length === 0) return void this.dropData();
     for (const transfer of spare) this.#connection.cancel(transfer, Errno.unlinked);
     return Promise.all(spare.map(({ released }) => released)).then(() => this.dropData());
@@ -177,7 +189,8 @@ export class KeptReads implements UrbHost {
 
   #remove(read: WaitingRead): void {
     clearTimeout(read.timer);
-    this.#reads.delete(read.urb);
+    this.#reads.delete(read);
+    read.urb.hostRecord = undefined;
   }
 
   /** Not in a microtask: a handler that submits and cancels again each time would starve the event loop. */
@@ -212,7 +225,7 @@ export class KeptReads implements UrbHost {
     for (const transfer of spare.reverse()) if (!transfer.release) this.#leave(transfer, departed.pop()?.urb);
     if (!this.ended) this.#sendMissing(results);
     this.#inStep = !this.#isSettling && this.#data.empty && this.#transfers.size === this.#reads.size &&
-      [...this.#reads.values()].every((read) => read.transfer?.length === read.urb.length && !isLeaving(read));
+      this.#reads.toArray().every((read) => read.transfer?.length === read.urb.length && !isLeaving(read));
 
     for (const [{ urb }, { errno, data }] of results) urb.finish(errno, data.length, inBuffer(urb, data));
   }
@@ -223,7 +236,7 @@ export class KeptReads implements UrbHost {
     let mayHaveData = !this.#data.empty;
     // Once a read has waited out its round trips, the abandoned reads behind it have no data to wait for either.
     let isSilent = false;
-    for (const read of this.#reads.values()) {
+    for (const read of this.#reads.toArray()) {
       const { urb } = read;
       if (read.transfer?.cancel && !this.ended) {
         mayHaveData = false;
@@ -241,8 +254,8 @@ export class KeptReads implements UrbHost {
 
   /** Gives the oldest transfer to the oldest read, and so on. Returns the transfers that are left over. */
   #pairUp(): ReadTransfer[] {
-    const transfers = [...this.#transfers].filter(({ cancel }) => !cancel);
-    const reads = [...this.#reads.values()].filter(wantsTransfer);
+    const transfers = this.#transfers.toArray().filter(({ cancel }) => !cancel);
+    const reads = this.#reads.toArray().filter(wantsTransfer);
     const [oldest] = reads;
     if (oldest && transfers.length > 0 && !fits(transfers[0], oldest.urb.length - this.#data.size)) {
       this.#cancelMisfits(transfers, oldest);
@@ -275,9 +288,9 @@ export class KeptReads implements UrbHost {
   /** Sends transfers for the reads that have none, as far as it is sure that each would serve its own read. */
   #sendMissing(results: Map<WaitingRead, ReadResult>): void {
     // A transfer that is being cancelled may yet bring data, which belongs to the oldest read.
-    if ([...this.#transfers].some(({ read }) => read === undefined)) return;
+    if (this.#transfers.toArray().some(({ read }) => read === undefined)) return;
     let received = this.#data.size;
-    for (const read of this.#reads.values()) {
+    for (const read of this.#reads.toArray()) {
       if (!wantsTransfer(read) && !read.transfer) continue;
       const missing = read.urb.length - received;
       if (received > 0 && missing <= 0) return;

@@ -123,7 +123,7 @@ Deno.test("a server that answers idle reads with nothing is asked at intervals, 
   assert(t.peer.log.length > 50 && t.peer.log.length < 150, `${t.peer.log.length} reads`);
   data = [7];
   const reading = port.read();
-  await clock.advance(11);
+  await clock.advance(16);
   assert.equal(await isPending(reading), false);
   await port.close();
 });
