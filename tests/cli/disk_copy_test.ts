@@ -165,8 +165,20 @@ Deno.test("a .uf2 is written in order, and succeeds if the drive leaves after it
     assert.equal(code, expected, stderr);
     assert.deepEqual(blocks, Array.from({ length: Math.min(leavesAt, 300) }, (_, i) => i));
   }
-  await using t = reader(card(), uf2(299, 300));
-  assert.match((await t.disk("--write image --yes")).stderr, /UF2 firmware, but it is cut short/);
+});
+
+Deno.test("a .uf2 that is not whole, or is for another kind of drive, is refused", async () => {
+  const cases = [
+    [card(), uf2(299, 300), /UF2 firmware, but it is cut short/],
+    [card(), uf2(3).subarray(0, -100), /UF2 firmware, but it is cut short/],
+    [card(), uf2(3).fill(0, 512, 516), /its block 1 is corrupt/],
+    [new VirtualMedium({ blockSize: 4096 }), uf2(8), /is no bootloader's drive/],
+  ] as const;
+  for (const [medium, file, message] of cases) {
+    await using t = reader(medium, file);
+    assert.match((await t.disk("--write image --yes")).stderr, message);
+    assert(!t.commands.some(([opcode]) => opcode === WRITE));
+  }
 });
 
 Deno.test("--read packs by the file's name, or refuses at once", async () => {

@@ -280,3 +280,40 @@ Deno.test("memory stays flat over a million timeouts", async () => {
   assert(late - early < 1 << 20, `the heap grew from ${early} to ${late} bytes`);
   assert.equal(commands, inFlight);
 });
+
+Deno.test("a kill just after an abort still ends the transfer before it resolves", async () => {
+  await using t = await started();
+  const [anchor, controller] = [new Anchor(), new AbortController()];
+  anchor.submit(t.device, { endpoint: ENDPOINT, length: 8, signal: controller.signal });
+  await t.clock.advance(1);
+  controller.abort();
+  const held = anchor.kill().then(() => t.server.urbs.length);
+  await t.clock.advance(900);
+  assert.equal(await held, 0);
+});
+
+Deno.test("a shorter read behind one that times out loses its transfer, but not its place or its anchor", async () => {
+  for (const isKilled of [false, true]) {
+    await using t = await started();
+    const anchor = new Anchor();
+    t.device.submit({ endpoint: ENDPOINT, length: 16, timeout: 5 });
+    const { done } = anchor.submit(t.device, { endpoint: ENDPOINT, length: 8, timeout: 5000 });
+    await t.clock.advance(6);
+    const held = isKilled && anchor.kill().then(() => t.server.urbs.length);
+    await t.clock.advance(900);
+    t.server.say(whole(1));
+    await t.clock.advance(1);
+    if (isKilled) assert.equal(await held, 0);
+    else assert.deepEqual([(await done).status, ...(await done).data], ["ok", ...whole(1)]);
+  }
+});
+
+Deno.test("data that comes just as a driver's read is leaving goes to the next reader", async () => {
+  await using t = await started();
+  const controller = new AbortController();
+  const { done } = t.device.submit({ endpoint: ENDPOINT, length: 8, signal: controller.signal, leavesAtOnce: true });
+  await t.clock.advance(1);
+  controller.abort();
+  t.server.say([1, 2]);
+  assert.deepEqual([await t.read(8), (await done).status], [["ok", 1, 2], "unlinked"]);
+});

@@ -76,6 +76,12 @@ Deno.test("list touches no device that is known not to be a serial port, and no 
   assert.deepEqual(tap.imports(), ["1-2", "1-3", "1-5"]);
 });
 
+Deno.test("list finds an adapter by its ids once its record shows a vendor's interface", async () => {
+  await using server = serve([ftdiDevice()]);
+  await (await attach(server.address, "1-1")).close();
+  assert.deepEqual((await createBinding(server.address).list()).map(({ path }) => path), ["1-1"]);
+});
+
 Deno.test("an unplug closes the port as disconnected, and it opens again on the device's return", async () => {
   await using server = serve([serialDevice()]);
   await using port = await opened(createBinding(server.address), "1209:0003", { rtscts: true });

@@ -148,3 +148,27 @@ Deno.test("--verbose tells the version, the server and each retry", async () => 
   const busy = await cli(`inspect ${server.address} 1-1 --verbose --timeout 200ms`);
   assert.match(busy.stderr, /^usbip-client \d.*, on [^]*will try again: another client has it/);
 });
+
+Deno.test("a request that is cancelled while it waits for its turn is never sent", async () => {
+  await using t = await attached();
+  t.device.submit({ endpoint: 0, setup: REQUEST });
+  const waiting = t.device.submit({ endpoint: 0, setup: REQUEST, inTurn: true });
+  const clearing = t.device.clearHalt(0x81);
+  t.peer.complete(await t.peer.next());
+  waiting.unlink();
+  const next = await t.peer.next();
+  t.peer.complete(next);
+  await clearing;
+  assert.deepEqual([(await waiting.done).status, next.setup[0], t.peer.log.length], ["unlinked", 0x02, 2]);
+});
+
+Deno.test("an unlink that goes out later lets the next request go too", async () => {
+  await using t = await attached({ quietTime: 0 });
+  const pending = t.device.submit({ endpoint: 0, setup: REQUEST, timeout: 1 });
+  const clearing = t.device.clearHalt(0x81);
+  const [, unlink, clear] = await t.peer.take(3);
+  t.peer.complete(clear);
+  t.peer.confirm([unlink]);
+  await clearing;
+  assert.equal((await pending.done).status, "timeout");
+});

@@ -50,6 +50,10 @@ Deno.test("errors about several matches, and about a device that another client 
 Deno.test("a mistaken command line gets the one that was meant", async () => {
   const cases = {
     "serial pi 1-3 115200": "serial pi 1-3 --baud 115200",
+    "inspect pi 1209 0003": "inspect pi 1209:0003",
+    "inspect 1-1 pi": "inspect pi 1-1",
+    "inspect pi/1-1": "inspect pi 1-1",
+    "list pi --timeout 1s --timeout 2s": "--timeout is given twice",
     "list pi 3240": "list pi:3240",
     "serial 1-3": "serial SERVER 1-3",
     "inspect -r pi -b 1-1": "inspect pi 1-1",

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { Buffer } from "node:buffer";
-import { ByteSource } from "../../../src/cli/images/byte_source.ts";
+import { ByteSource, chunksOf } from "../../../src/cli/images/byte_source.ts";
 import { openImage } from "../../../src/cli/images/image.ts";
+import { unpackXz } from "../../../src/cli/images/xz.ts";
 import { unpackZipStream } from "../../../src/cli/images/zip.ts";
 import { bytes, noise } from "../../support/data.ts";
 import { scratchFolder } from "../../support/processes.ts";
@@ -73,4 +74,40 @@ Deno.test("what is no image is refused by name and cause", async () => {
   for (const [file, name, message] of cases) await assert.rejects(unpacked(file, name), { code: "invalid", message });
   // The first releases wrote raw data under any name.
   assert.equal((await unpacked(noise(1024), "backup.img.gz")).size, 1024);
+});
+
+Deno.test("an archive that cannot be unpacked is refused with its own cause", async () => {
+  const changed = (file: Uint8Array, at: number, ...values: number[]) => {
+    const copy = Uint8Array.from(file);
+    copy.set(values, at < 0 ? copy.length + at : at);
+    return copy;
+  };
+  const [zipped, xzed, zstded] = [zip({ a: IMAGE }), PACKERS.xz(IMAGE), PACKERS.zstd(IMAGE)];
+  const cases = [
+    [changed(zipped, 6, 1), /is encrypted/],
+    [changed(zipped, 8, 12), /zip's method 12/],
+    [changed(zipped, zipped.lastIndexOf("PK\x01\x02") + 42, 1), /no file is where one should be/],
+    [changed(xzed, 7, 0x0a), /has a SHA-256 check/],
+    [changed(xzed, 1000, xzed[1000] ^ 1), /fails xz's checks/],
+    [changed(xzed, -23, 100), /its index is incomplete/],
+    [Buffer.concat([zstded, bytes("and more")]), /something else follows a zstd frame/],
+    [Buffer.from("28b52ffd0058f9ffff", "hex"), /a zstd block is too large/],
+  ] as const;
+  for (const [file, message] of cases) await assert.rejects(unpacked(file), { code: "invalid", message });
+});
+
+Deno.test("a pipe that ends early or fails is told from a corrupt archive", async () => {
+  const drain = (unpack, chunks) => Array.fromAsync(unpack(new ByteSource(ReadableStream.from(chunks))));
+  await assert.rejects(drain(unpackXz, [PACKERS.xz(IMAGE).subarray(0, 9000)]), /is cut short/);
+  await assert.rejects(drain(unpackZipStream, [zip({ a: IMAGE }, 0).fill(0, 18, 26)]), /only be read from a file/);
+  function* failing() {
+    yield zip({ a: IMAGE }).subarray(0, 9000);
+    throw new Error("EIO");
+  }
+  await assert.rejects(drain(unpackZipStream, failing()), { message: "EIO" });
+});
+
+Deno.test("a file that shrinks while it is being copied is an error", async () => {
+  const file = { size: 10, read: () => Promise.resolve(new Uint8Array(4)) };
+  await assert.rejects(Array.fromAsync(chunksOf(file)), /has become shorter/);
 });

@@ -8,6 +8,7 @@ const hex = (byte: number) => byte.toString(16).padStart(2, "0");
 Deno.test("a notation that can be read in two ways is refused with both readings", () => {
   const cases = {
     "{ 0x01, 10 }": ["01 10", "01 0a"],
+    "0x01, 10": ["01 10", "01 0a"],
     "[16, 32]": ["16 32", "10 20"],
     "\\x01AB": ["01 ab", "01 41 42"],
   };
@@ -51,4 +52,8 @@ Deno.test("bytes that are pasted from C, JSON or Python are never sent as other 
     }),
     runs(3000),
   );
+});
+
+Deno.test("escapes whose backslashes the shell has taken are refused with advice", () => {
+  assert.throws(() => parseBytes("DATA", "x01x02"), /single quotes/);
 });

@@ -73,7 +73,7 @@ export class Uf2Write implements DiskCopy {
 
 /** A file may hold firmware for several chips, one after another. Each block says how many there are for its chip. */
 function faultOf(data: Uint8Array): string | undefined {
-  if (data.length > MAX_SIZE) return `larger than ${sizeText(MAX_SIZE)}`;
+  if (data.length > MAX_SIZE) return `it is larger than ${sizeText(MAX_SIZE)}`;
   const count = data.length / BLOCK_SIZE;
   if (!Number.isInteger(count)) return "it is cut short";
   const field = (block: number, at: number): number => littleEndian(data, block * BLOCK_SIZE + at, 4);
