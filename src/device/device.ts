@@ -152,6 +152,16 @@ export class Device implements AsyncDisposable {
   }
 
   /**
+   * Calls back when the device closes or is lost, before `closed` resolves. Returns a function that undoes this.
+   * @internal
+   */
+  onClose(listener: () => void): () => void {
+    const { closeListeners } = this.#streamLinks;
+    closeListeners.add(listener);
+    return () => closeListeners.delete(listener);
+  }
+
+  /**
    * Tells the `log` of `attach` what a driver has decided.
    * @internal
    */

@@ -1,8 +1,9 @@
 import { Anchor, type Device, type Status, TransferError } from "../../../mod.ts";
 import { NO_BYTES } from "../../support/bytes.ts";
+import { Condition } from "../../support/condition.ts";
 import { hasStatus, messageOf } from "../../support/errors.ts";
 import { Queue } from "../../support/queue.ts";
-import { pause, startTimer, type Timer } from "../../support/timers.ts";
+import { startTimer, type Timer } from "../../support/timers.ts";
 
 // Times are in milliseconds.
 
@@ -41,6 +42,8 @@ export class EndpointReader {
   readonly #sink: ReadSink;
   readonly #anchor = new Anchor();
   readonly #stopped = new AbortController();
+  readonly #deviceClosed = new Condition();
+  readonly #stopListening: () => void;
   /** Oldest first. A server may complete them out of order. */
   readonly #reads = new Queue<ReadSlot>();
   #recovery: Promise<void> | undefined;
@@ -57,6 +60,12 @@ export class EndpointReader {
     this.#endpoint = endpoint;
     this.#length = length;
     this.#sink = sink;
+    // A program may close the device and not its driver. No timer may be left then, or its test would report a leak.
+    this.#stopListening = device.onClose(() => {
+      this.#deviceClosed.wake();
+      this.#endIdling();
+      this.fill();
+    });
   }
 
   /** Submits reads up to the sink's depth. */
@@ -70,9 +79,14 @@ export class EndpointReader {
    * over.
    */
   async stop(): Promise<void> {
-    this.#stopped.abort();
-    this.#endIdling();
+    this.#endReading();
     await Promise.all([this.#anchor.waitEmpty(), this.#recovery]);
+  }
+
+  #endReading(): void {
+    this.#stopped.abort();
+    this.#stopListening();
+    this.#endIdling();
   }
 
   #submitUpTo(depth: number): void {
@@ -134,13 +148,12 @@ export class EndpointReader {
       // A retry that is refused says less than the failure that led to it.
       if (!(error instanceof TransferError)) throw this.#failures[0];
       this.#device.log(`reading again in ${delay} ms, after this: ${messageOf(error)}`);
-      await pause(delay, signal);
+      await this.#deviceClosed.until(() => this.#device.refusal, { signal, timeout: delay });
       if (hasStatus(error, "stall")) await this.#clearHalt();
     } catch (cause) {
       if (!signal.aborted) await this.#anchor.poison();
       if (signal.aborted) return;
-      this.#stopped.abort();
-      this.#endIdling();
+      this.#endReading();
       this.#sink.failed(cause);
     }
     this.#recovery = undefined;
