@@ -261,8 +261,8 @@ Deno.test("closing sends no unlink, and ends the reads that wait", async () => {
 
 Deno.test("a read whose reply stops halfway ends, on either kind of server", async () => {
   for (const [script, options] of [[LINUX_HOST, {}], [LINUX_HOST, { keepReads: 0 }], [{}, {}]] as const) {
-    await using t = await attached({ ...options, cancelTimeout: 200 }, script);
     using clock = new VirtualClock();
+    await using t = await attached({ ...options, cancelTimeout: 200 }, script);
     const [urb, anchor] = [t.device.submit({ endpoint: 0x81, length: 512, timeout: 50 }), new Anchor()];
     anchor.add(urb);
     t.peer.send(retSubmit((await t.peer.next()).seqnum, { data: Buffer.alloc(100) }).subarray(0, 98));

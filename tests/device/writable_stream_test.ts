@@ -89,8 +89,8 @@ async function stuck(quietTime?: number) {
 }
 
 Deno.test("where unlinks go out at once, an abort lets the writes that flow arrive, and sends no more", async () => {
-  await using t = await stuck();
   using clock = new VirtualClock();
+  await using t = await stuck();
   const aborting = t.writer.abort("enough");
   for (const submit of t.submits) {
     await clock.advance(90);
@@ -104,8 +104,8 @@ Deno.test("where unlinks go out at once, an abort lets the writes that flow arri
 
 Deno.test("there, an abort kills after 0.8 s, unless the depth was given", async () => {
   for (const [depth, expected] of [[undefined, 3], [12, 0]]) {
-    await using t = await attached();
     using clock = new VirtualClock();
+    await using t = await attached();
     const writer = t.device.writable(0x02, { depth }).getWriter();
     // Eight that take no time, after which a stream with no depth keeps sixteen.
     for (let i = 0; i < 8; i++) await writer.write(noise(1));
@@ -138,8 +138,8 @@ Deno.test("there, an abort kills the writes that are stuck, and waits for that",
 });
 
 Deno.test("where the connection takes care, an abort kills", async () => {
-  await using t = await stuck(1);
   using clock = new VirtualClock();
+  await using t = await stuck(1);
   const aborting = t.writer.abort("enough");
   t.peer.automatic = true;
   for (let elapsed = 0; elapsed < 50 && t.peer.log.length < 4; elapsed += 10) {
@@ -181,8 +181,8 @@ Deno.test("a failure ends an idle stream too, with its own status even if part o
 
 Deno.test("a chunk that is not bytes, or is refused, ends the stream once those before it have arrived", async () => {
   for (const [chunk, message] of [["text", /A chunk must be a Uint8Array/], [noise(1), /is being changed/]] as const) {
-    await using t = await attached();
     using _clock = new VirtualClock();
+    await using t = await attached();
     const writer = t.device.writable(0x02).getWriter();
     await writer.write(noise(1));
     t.device.setInterface(0, 0, { timeout: Infinity }).catch(() => {});

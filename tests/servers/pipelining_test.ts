@@ -107,9 +107,9 @@ Deno.test("a link that forced pipelining has lost, and an overrun without it, na
 Deno.test("a server that answers idle reads with nothing is asked at intervals, and data is not held up", async () => {
   const interfaces = [9, 4, 0, 0, 0, 2, 2, 1, 0, 9, 4, 1, 0, 2, 10, 0, 0, 0];
   const acm = [...interfaces, 7, 5, 0x81, 2, 64, 0, 0, 7, 5, 2, 2, 64, 0, 0];
+  using clock = new VirtualClock();
   await using t = await attached({}, { descriptors: { 0x0200: [9, 2, 9 + acm.length, 0, 2, 1, 0, 0x80, 50, ...acm] } });
   t.peer.automatic = true;
-  using clock = new VirtualClock();
   const port = await openSerial(t.device, { baudRate: 115200 });
   let data: number[] = [];
   const { write } = t.peer.transport;

@@ -2,6 +2,7 @@ import { setImmediate } from "node:timers/promises";
 
 /**
  * Replaces `setTimeout`, `clearTimeout` and `performance.now` until it is disposed, so that a test decides the time.
+ * Make it before attaching. A connection remembers times and its round trip, and real ones depend on the load.
  */
 export class VirtualClock {
   now = 1000;

@@ -6,8 +6,8 @@ import { VirtualClock } from "../../support/virtual_clock.ts";
 for (const [wait, reply] of [["a retry", { status: -71 }], ["an idle endpoint", {}]]) {
   for (const when of ["just before", "during"]) {
     Deno.test(`a device that closes ${when} the wait for ${wait} ends the reading, and leaves no timer`, async () => {
-      await using t = await attached();
       using clock = new VirtualClock();
+      await using t = await attached();
       const failures = [];
       const reader = new EndpointReader(t.device, 0x81, 64, {
         depth: () => 1,
