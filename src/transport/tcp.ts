@@ -1,6 +1,8 @@
 // Under Deno we use its own sockets, which read straight into our buffer and load no module. Elsewhere we use node:net.
 import { builtin } from "../support/builtin.ts";
 import { invalid } from "../support/checks.ts";
+import { onAbort } from "../support/on_abort.ts";
+import { afterMicrotasks } from "../support/timers.ts";
 import { opened, SocketTransport } from "./socket_transport.ts";
 import type { Transport } from "./transport.ts";
 
@@ -28,7 +30,7 @@ export async function openTcp(hostname: string, port: number, signal: AbortSigna
 /** Before 2.9, Deno tries only the first address of a name. That is `::1` for `localhost` on many systems. */
 async function connectWithDeno(hostname: string, port: number, signal: AbortSignal): Promise<Deno.TcpConn> {
   try {
-    return await Deno.connect({ hostname, port, signal });
+    return await connectOnce(hostname, port, signal);
   } catch (error) {
     const [major, minor] = Deno.version.deno.split(".").map(Number);
     if (major > 2 || minor >= 9 || signal.aborted || socketFailure(error) === "not permitted") throw error;
@@ -37,10 +39,25 @@ async function connectWithDeno(hostname: string, port: number, signal: AbortSign
       const host = `${address.includes(":") ? `[${address}]` : address}:${port}`;
       // A permission for the name does not cover its addresses, and Deno must not prompt for one.
       if (Deno.permissions.querySync({ name: "net", host }).state !== "granted") continue;
-      const connection = await Deno.connect({ hostname: address, port, signal }).catch(() => undefined);
+      const connection = await connectOnce(address, port, signal).catch(() => undefined);
       if (connection) return connection;
     }
     throw error;
+  }
+}
+
+/**
+ * If its signal aborts just after the socket has connected, `Deno.connect` rejects and leaves that socket open. So the
+ * abort is passed on only after the event loop has handed over what is ready. This may then resolve in spite of it.
+ */
+async function connectOnce(hostname: string, port: number, signal: AbortSignal): Promise<Deno.TcpConn> {
+  signal.throwIfAborted();
+  const delayed = new AbortController();
+  const stopListening = onAbort(signal, () => afterMicrotasks(() => delayed.abort(signal.reason)));
+  try {
+    return await Deno.connect({ hostname, port, signal: delayed.signal });
+  } finally {
+    stopListening();
   }
 }
 

@@ -141,6 +141,19 @@ Deno.test("wait outlasts a server that is down and a device that is missing, unt
   });
 });
 
+Deno.test("a signal that aborts just as the connection is made leaves no socket open", async () => {
+  await using server = serve([]);
+  for (let i = 0; i < 100; i++) {
+    const controller = new AbortController();
+    const attaching = attach(server.address, "1-1", { wait: true, signal: controller.signal });
+    setTimeout(() => controller.abort("enough"), 1);
+    // While the thread is blocked, the socket connects and the timer falls due. The leak sanitizer is the judge.
+    const block = () => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, i % 10 / 5);
+    setImmediate(block);
+    await assert.rejects(attaching, (reason) => reason === "enough");
+  }
+});
+
 Deno.test("wait does not outlast what cannot pass", async () => {
   await using port = await replying(bytes("HTTP/1.1 400 Bad Request\r\n"));
   await assert.rejects(attach(port.address, "1-1", { wait: true }), { code: "protocol" });
