@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { attach, type TransportOpener } from "../../mod.ts";
 import { loopbackDevice, serve } from "../../src/testing/mod.ts";
 import { tapped } from "../support/tap.ts";
-import { until } from "../support/waiting.ts";
+import { freePorts, until } from "../support/waiting.ts";
 import { parseCommand } from "../support/wire.ts";
 
 const numbered = (serialNumber: string) => ({ ...loopbackDevice(), serialNumber });
@@ -40,7 +40,7 @@ Deno.test("wait looks again at a device whose serial number could not be read", 
 });
 
 Deno.test("wait leaves a device with another serial number alone, until its server has restarted", async () => {
-  const server = serve([numbered("A")]);
+  const server = serve([numbered("A")], { port: freePorts(1)[0] });
   const tap = tapped(server.address);
   let refusals = 0;
   const counting: TransportOpener = (options) =>

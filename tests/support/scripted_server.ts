@@ -185,13 +185,13 @@ export async function attached(options: AttachOptions = {}, script: Script = {})
 }
 
 /** A TCP port that calls `answer` with each request. */
-export async function listening(answer: (socket: Socket, request: Buffer) => void) {
+export async function listening(answer: (socket: Socket, request: Buffer) => void, port = 0) {
   const sockets: Promise<unknown>[] = [];
   const server = createServer((socket) => {
     sockets.push(new Promise((resolve) => socket.on("close", resolve)));
     socket.on("error", () => {}).once("data", (request: Buffer) => answer(socket, request));
   });
-  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
+  await new Promise<void>((resolve) => server.listen(port, "127.0.0.1", resolve));
   return {
     address: `127.0.0.1:${(server.address() as AddressInfo).port}`,
     /** Waits for the client to close its connections, so one that it leaks fails the test. */

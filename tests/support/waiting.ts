@@ -15,10 +15,21 @@ export async function isPending(promise: Promise<unknown>): Promise<boolean> {
   return pending;
 }
 
-/** Loopback ports on which nothing listens. */
+/**
+ * Loopback ports on which nothing listens. They are below those that the system hands out, so that a test which runs
+ * alongside is not given one meanwhile. Use one for a server that is to be absent, or to come back.
+ */
 export function freePorts(count: number): number[] {
-  const listeners = Array.from({ length: count }, () => Deno.listen({ hostname: "127.0.0.1", port: 0 }));
-  const ports = listeners.map(({ addr }) => addr.port);
-  for (const listener of listeners) listener.close();
-  return ports;
+  const ports = new Set<number>();
+  while (ports.size < count) {
+    const port = 14_000 + Math.floor(Math.random() * 18_000);
+    try {
+      // Under Node and Bun, nothing can listen at once, so the port is taken on trust.
+      Deno.listen?.({ hostname: "127.0.0.1", port }).close();
+      ports.add(port);
+    } catch (error) {
+      if (!(error instanceof Deno.errors.AddrInUse)) throw error;
+    }
+  }
+  return [...ports];
 }

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { attach, listDevices } from "../../mod.ts";
 import { Fifo, loopbackDevice, serve, Stall, type VirtualDevice, type VirtualEndpoint } from "../../src/testing/mod.ts";
 import { failedAs, fence, uncaughtDuring } from "../support/data.ts";
-import { isPending } from "../support/waiting.ts";
+import { freePorts, isPending } from "../support/waiting.ts";
 
 const withEndpoint = (endpoint: Partial<VirtualEndpoint>): VirtualDevice => ({
   vendorId: 1,
@@ -21,7 +21,7 @@ Deno.test("the server listens on loopback, numbers its devices, and refuses a ta
 });
 
 Deno.test("a server that is closed at once, or after use, leaves its port free", async () => {
-  const first = serve([]);
+  const first = serve([], { port: freePorts(1)[0] });
   await first.close();
   for (let i = 0; i < 2; i++) {
     await using server = serve([], { port: first.port });

@@ -6,6 +6,7 @@ import { loopbackDevice, serve } from "../../src/testing/mod.ts";
 import { exercise } from "../support/exercise.ts";
 import { attached, Peer } from "../support/scripted_server.ts";
 import { pem, tlsProxy } from "../support/tls_proxy.ts";
+import { freePorts } from "../support/waiting.ts";
 
 const caCerts = [pem("ca.pem")];
 
@@ -17,11 +18,9 @@ Deno.test("TLS works with an authority of one's own", async () => {
 });
 
 Deno.test("a refused connection gets the same advice with TLS as without", async () => {
-  const server = serve([]);
-  await server.ready;
-  await server.close();
+  const [port] = freePorts(1);
   for (const scheme of ["tcp", "tls"]) {
-    await assert.rejects(listDevices(`${scheme}://localhost:${server.port}`), /was refused\. Check the port/);
+    await assert.rejects(listDevices(`${scheme}://localhost:${port}`), /was refused\. Check the port/);
   }
 });
 

@@ -22,7 +22,7 @@ import {
 } from "../../support/processes.ts";
 import { listening, Peer } from "../../support/scripted_server.ts";
 import { fixture, tlsProxy } from "../../support/tls_proxy.ts";
-import { until } from "../../support/waiting.ts";
+import { freePorts, until } from "../../support/waiting.ts";
 
 function sink(written: Uint8Array[]): VirtualDevice {
   const endpoints = [{ address: 0x02, type: "bulk" as const, write: (data: Uint8Array) => written.push(data) }];
@@ -226,11 +226,12 @@ Deno.test(
 
 Deno.test("--wait outlasts a server that is not up yet", async () => {
   const tried = Promise.withResolvers<void>();
-  const placeholder = await listening((socket) => (socket.resetAndDestroy(), tried.resolve()));
+  const [port] = freePorts(1);
+  const placeholder = await listening((socket) => (socket.resetAndDestroy(), tried.resolve()), port);
   const inspecting = cli(`inspect ${placeholder.address} 1209:0005 --wait`);
   await tried.promise;
   await placeholder[Symbol.asyncDispose]();
-  await using _server = serve([hidDevice()], { port: Number(placeholder.address.split(":")[1]) });
+  await using _server = serve([hidDevice()], { port });
   assert.match((await inspecting).stdout, /SN-hid/);
 });
 

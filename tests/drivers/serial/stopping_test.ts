@@ -1,11 +1,12 @@
 // What a purge, an abort and a close keep, drop and wait for.
 import assert from "node:assert/strict";
+import { setTimeout as realPause } from "node:timers/promises";
 import { attach } from "../../../mod.ts";
 import { openSerial } from "../../../src/drivers/serial/mod.ts";
-import { pause } from "../../../src/support/timers.ts";
 import { serialDevice } from "../../../src/testing/mod.ts";
 import { bytes, fence, noise, take, text } from "../../support/data.ts";
 import { configuration, endpoint, Peer } from "../../support/scripted_server.ts";
+import { VirtualClock } from "../../support/virtual_clock.ts";
 import { acm, BAUD, CHIPS, composite, opened } from "./fixture.ts";
 
 /** Ways to give a read up, once `started` has resolved. */
@@ -86,7 +87,7 @@ async function writing(sizes: number[], flow: () => unknown = () => {}) {
   const taken: number[] = [];
   data.endpoints[1].write = async (chunk, signal) => {
     await flow();
-    await pause(2, signal);
+    await realPause(2, undefined, { signal });
     taken.push(chunk.length);
   };
   const fixture = await opened(composite([control, data]));
@@ -96,6 +97,8 @@ async function writing(sizes: number[], flow: () => unknown = () => {}) {
 }
 
 Deno.test("an abort lets the writes in flight finish, and a drain or a close waits for them", async () => {
+  // An abort gives up on writes that stand still. With the clock stopped, a slow machine cannot look like that.
+  using _clock = new VirtualClock();
   for (const wait of [(_, aborting) => aborting, (port) => port.drain(), (port) => port.close()]) {
     await using fixture = await writing([1, 2, 3, 4, 5, 6]);
     await wait(fixture.port, fixture.writer.abort());
@@ -104,6 +107,7 @@ Deno.test("an abort lets the writes in flight finish, and a drain or a close wai
 });
 
 Deno.test("an abort does not part whole packets from the empty one that ends them", async () => {
+  using _clock = new VirtualClock();
   await using fixture = await writing([1, 512, 512, 512, 512]);
   await fixture.writer.abort();
   assert.deepEqual(fixture.taken, [1, 512, 0, 512, 0, 512, 0, 512, 0]);

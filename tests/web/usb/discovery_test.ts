@@ -162,7 +162,7 @@ Deno.test("a device that this or another client has imported is no disconnect, b
 });
 
 Deno.test("a server that goes down disconnects its devices, which connect when it is back", async () => {
-  const server = serve([loopbackDevice()]);
+  const server = serve([loopbackDevice()], { port: freePorts(1)[0] });
   await using usb = createUSB(server.address, { pollInterval: 1 });
   await usb.getDevices();
   const connecting = nextEvent<USBConnectionEvent>(usb, "connect");
