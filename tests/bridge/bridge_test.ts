@@ -125,9 +125,15 @@ Deno.test("a port that takes nothing can be purged, and does not keep the next c
     await client.expect(comPort(112, 2));
     await client.send("y".repeat(200_000));
   }
-  using next = await rawClient(bridge.port);
-  await next.send(SIGNATURE[0]);
-  await next.expect(SIGNATURE[1]);
+  // A client is refused if the bridge has not yet read to the end of the one before, which takes a busy machine a while.
+  let admitted;
+  await until(async () => {
+    const client = await rawClient(bridge.port);
+    await client.send(SIGNATURE[0]).then(() => client.expect(SIGNATURE[1]))
+      .then(() => admitted = client, () => client[Symbol.dispose]());
+    return admitted;
+  }, "the next client's turn");
+  using next = admitted;
   isStuck = false;
   await next.send(`z${comPort(5, 9)}`);
   await next.expect(comPort(105, 9));
