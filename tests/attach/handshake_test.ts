@@ -181,6 +181,7 @@ Deno.test("bad arguments are refused by name, before any connection", async () =
     timeout: -1,
     busyTimeout: "1",
     cancelTimeout: NaN,
+    log: true,
     keepAlive: 2 ** 40,
     configuration: true,
     signal: {},

@@ -11,6 +11,7 @@ import { comPort, loggingBoard, rawClient, runningBridge } from "../support/brid
 import { HAS_SIGNALS } from "../support/processes.ts";
 import { runs } from "../support/property.ts";
 import { fc } from "../support/third_party.ts";
+import { VirtualClock } from "../support/virtual_clock.ts";
 import { isPending, until } from "../support/waiting.ts";
 
 const SIGNATURE = [comPort(0), comPort(100, ...Buffer.from("usbip-client"))];
@@ -159,6 +160,19 @@ Deno.test("a client is read from again as soon as there is room, though the writ
   assert(reads > untilFull && reads < untilFull + 10, `${reads - untilFull} more reads`);
   session.giveUp();
   await running;
+});
+
+Deno.test("a raw client that has closed its sending half is kept for half a second, to hear the answer", async () => {
+  using clock = new VirtualClock();
+  const counts = [1, null];
+  const client = { read: () => Promise.resolve(counts.shift()), close() {} };
+  const settings = { baudRate: 9600, dataBits: 8, parity: "none", stopBits: 1 };
+  const link = { settings, current: { progress: { bytes: 0 } }, use: () => Promise.resolve() };
+  const running = new ClientSession(client, link, undefined, { raw: true, onWrongProtocol() {} }).run(async () => {});
+  await clock.advance(490);
+  assert(await isPending(running));
+  await clock.advance(20);
+  assert.equal(await isPending(running), false);
 });
 
 Deno.test("with --wait, a client and its settings outlive a replug; a browser gets nothing through", async () => {

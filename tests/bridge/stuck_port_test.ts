@@ -91,3 +91,31 @@ Deno.test("XON/XOFF is accepted, and so is RTS/CTS on CDC-ACM, as on Linux", asy
   for (const flow of [2, 3, 1]) await t.client.send(comPort(5, flow)).then(() => t.client.expect(comPort(105, flow)));
   assert.doesNotMatch(t.bridge.said(), /Refused/);
 });
+
+Deno.test("flow control by DCD, DTR or DSR is refused by name, and answered with the one in force", async () => {
+  await using t = await connected();
+  for (const [asked, inForce, name] of [[17, 1, "DCD"], [18, 14, "DTR"], [19, 1, "DSR"]]) {
+    await t.client.send(comPort(5, asked));
+    await t.client.expect(comPort(105, inForce));
+    await until(() => t.bridge.said().includes(`no ${name} flow control`), "the reason");
+  }
+});
+
+Deno.test("a client that has asked for a pause gets answers, and the board's data only once it resumes", async () => {
+  await using t = await connected();
+  await t.client.send(`${comPort(8)}held${DTR_OFF[0]}`);
+  assert.doesNotMatch(await t.client.expect(DTR_OFF[1]), /held/);
+  await t.client.send(RTS_OFF[0]);
+  assert.doesNotMatch(await t.client.expect(RTS_OFF[1]), /held/);
+  await t.client.send(comPort(9));
+  await t.client.expect("held");
+});
+
+Deno.test("the bridge offers its Telnet options, and declines one that it lacks", async () => {
+  await using server = serve([serialDevice()]);
+  await using bridge = await runningBridge(server.address);
+  using client = await rawClient(bridge.port);
+  // DO TERMINAL-TYPE gets WON'T, after WILL BINARY.
+  await client.send("\xff\xfd\x18");
+  assert.match(await client.expect("\xff\xfc\x18"), /\xff\xfb\0/);
+});

@@ -172,6 +172,7 @@ Deno.test("a .uf2 that is not whole, or is for another kind of drive, is refused
     [card(), uf2(299, 300), /UF2 firmware, but it is cut short/],
     [card(), uf2(3).subarray(0, -100), /UF2 firmware, but it is cut short/],
     [card(), uf2(3).fill(0, 512, 516), /its block 1 is corrupt/],
+    [card(OLD, 7), uf2(8), /image does not fit/],
     [new VirtualMedium({ blockSize: 4096 }), uf2(8), /is no bootloader's drive/],
   ] as const;
   for (const [medium, file, message] of cases) {
@@ -235,4 +236,26 @@ Deno.test("a local disk is not overwritten unasked, by --read, --capture or --lo
       assert.deepEqual([code, message.test(stderr)], [2, true], stderr);
     }
   }
+});
+
+Deno.test("the first block is verified too, although it is written last", async () => {
+  await using t = reader();
+  t.on(READ, "data", (data) => data.length === 512 ? data.with(0, data[0] ^ 1) : data, Infinity);
+  const { code, stderr } = await t.disk("--write image --yes");
+  assert.deepEqual([code, /Block 0 differs/.test(stderr)], [6, true], stderr);
+});
+
+Deno.test("a .uf2 whose last block fails, on a drive that stays, is not taken for flashed", async () => {
+  await using t = reader(card(), uf2(8));
+  t.medium.badBlocks.add(7);
+  const { code, stderr } = await t.disk("--write image --yes");
+  assert.deepEqual([code, /firmware is not complete/.test(stderr)], [6, true], stderr);
+});
+
+Deno.test("options that do not fit the copy or the disk are named", async () => {
+  await using t = reader();
+  assert.match((await t.disk("--read out --no-verify")).stderr, /--no-verify goes with --write/);
+  assert.match((await t.disk("--read out --bytes 3M")).stderr, /--bytes is more than the disk's 2,097,152 bytes/);
+  t.refuse(READ, [5, 0x24], Infinity);
+  assert.match((await t.disk("--read out --command-size 1M")).stderr, /Some disks need --command-size 32K/);
 });

@@ -99,3 +99,20 @@ Deno.test("--log appends, and --timestamp stamps each line of the output and of 
   assert.match(stdout, /^\d\d:\d\d:\d\d\.\d{3} two\r\n[\d:.]{12} \n[\d:.]{12} end$/);
   assert.equal(Deno.readTextFileSync(log), `one\r\nend\n${stdout}`);
 });
+
+Deno.test("a board that leaves as it resets fails the command, unless the reset was meant to make it leave", async () => {
+  let leaving;
+  const leaves = serialDevice({
+    board: () => ({
+      onSignals({ dataTerminalReady, requestToSend }) {
+        if (requestToSend && !dataTerminalReady) isHeld = true;
+        else if (isHeld) leaving ??= Promise.resolve().then(() => server.unplug("1-1"));
+      },
+    }),
+  });
+  let isHeld = false;
+  await using server = serve([leaves]);
+  const { code, stderr } = await cli(`serial ${server.address} 1-1 --reset rts`);
+  await leaving;
+  assert.equal(code, 3, stderr);
+});

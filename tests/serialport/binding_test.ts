@@ -4,7 +4,15 @@ import { once } from "node:events";
 import { promisify } from "node:util";
 import { attach } from "../../mod.ts";
 import { createBinding } from "../../src/serialport/mod.ts";
-import { diskDevice, ftdiDevice, hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
+import {
+  diskDevice,
+  ftdiDevice,
+  hidDevice,
+  loopbackDevice,
+  serialDevice,
+  serve,
+  Stall,
+} from "../../src/testing/mod.ts";
 import { noise } from "../support/data.ts";
 import { tapped } from "../support/tap.ts";
 import { loadSerialPortStream } from "../support/third_party.ts";
@@ -98,4 +106,18 @@ Deno.test("an adapter with unknown ids is refused with the name of the driver op
   await assert.rejects(opened(createBinding(server.address), "1-1"), /driver option/);
   const binding = createBinding(server.address, { driver: "ftdi" });
   await using _port = await opened(binding, (await binding.list())[0].path);
+});
+
+Deno.test("a CDC-ACM port that stalls its settings takes a new rate in silence, and a closed port says so", async () => {
+  const virtual = serialDevice();
+  const { control } = virtual;
+  const SET_LINE_CODING = 0x20;
+  virtual.control = (request, signal) =>
+    request.request === SET_LINE_CODING ? Promise.reject(new Stall()) : control(request, signal);
+  await using server = serve([virtual]);
+  const port = await createBinding(server.address).open({ path: "1-1", baudRate: 9600 });
+  await port.update({ baudRate: 19200 });
+  await port.close();
+  await assert.rejects(port.close(), /Port is not open/);
+  await assert.rejects(port.get(), { message: "Port is not open", canceled: true });
 });

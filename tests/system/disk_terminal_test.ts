@@ -1,7 +1,7 @@
 // The disk command on a pseudo-terminal, which util-linux's script provides.
 import assert from "node:assert/strict";
 import { serve, VirtualMedium } from "../../src/testing/mod.ts";
-import { never, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
+import { INQUIRY, never, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
 import { bytes, noise } from "../support/data.ts";
 import { cliCommand, running, scratchFolder } from "../support/processes.ts";
 
@@ -28,4 +28,18 @@ Deno.test("disk asks before it writes, shows the time left, and says so when Ctr
     await terminal.expect(answer ? /not complete[^]*exit 130\./ : /Nothing was written[^]*exit 1\./);
   }
   assert.deepEqual(medium.read(0, 241), image.slice(0, 241 * 512).fill(0, 0, 512));
+});
+
+Deno.test("after a warning, a mere y does not go ahead", async () => {
+  using folder = scratchFolder();
+  Deno.writeFileSync(`${folder.path}/image`, noise(1024));
+  const { virtual, on, commands } = unrulyDisk();
+  on(INQUIRY, "data", (data) => data.with(1, 0), Infinity);
+  await using server = serve([virtual]);
+  const line = cliCommand(`disk ${server.address} 1-1 --write ${folder.path}/image`, ["--allow-net", "--allow-read"]);
+  await using terminal = running(["-qc", line.flat().map((word) => `'${word}'`).join(" "), "/dev/null"], "script");
+  await terminal.expect(/WARNING: [^]*Type yes to go ahead: /);
+  await terminal.keyboard.write(bytes("y\n"));
+  await terminal.expect(/Nothing was written/);
+  assert(!commands.some(([opcode]) => opcode === WRITE));
 });

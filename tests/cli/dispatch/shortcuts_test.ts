@@ -8,7 +8,14 @@ const MAY_READ_IT = ["--allow-net", "--allow-env=USBIP_SERVER"];
 
 Deno.test("USBIP_SERVER stands in for SERVER, and a SERVER that is given wins", async () => {
   await using server = serve([loopbackDevice()]);
-  const lines = ["list", "inspect 1-1", "inspect 1209:0002", "write 1-1 02 aa bb", "control 1-1 80 06 0100 0000 18"];
+  const lines = [
+    "list",
+    "inspect 1-1",
+    "inspect 1209:0002",
+    "write 1-1 02 aa bb",
+    "write 1209:0002 02 aa bb",
+    "control 1-1 80 06 0100 0000 18",
+  ];
   for (const line of lines) {
     const { code, stderr } = await cli(line, { env: { USBIP_SERVER: server.address }, flags: MAY_READ_IT });
     assert.equal(code, 0, `${line}: ${stderr}`);
@@ -20,6 +27,15 @@ Deno.test("USBIP_SERVER stands in for SERVER, and a SERVER that is given wins", 
   assert.equal(given.code, 0);
   const bad = await cli("list", { env: { USBIP_SERVER: "a b" }, flags: MAY_READ_IT });
   assert.deepEqual([bad.code, /USBIP_SERVER: /.test(bad.stderr)], [2, true]);
+});
+
+Deno.test("a whole command line keeps its first word as SERVER, even one that looks like a device", async () => {
+  const env = { USBIP_SERVER: "127.0.0.1:1" };
+  for (const [line, server] of [["inspect cafe:4001 1-1", "cafe:4001"], ["inspect 1-2 1-1", "1-2:3240"]]) {
+    // With no permission for the network, the error names the server and nothing is looked up.
+    const { stderr } = await cli(line, { env, flags: ["--allow-env"] });
+    assert(stderr.includes(`--allow-net=${server}`), stderr);
+  }
 });
 
 Deno.test("without the permission to read USBIP_SERVER, the error names that permission", async () => {

@@ -11,6 +11,7 @@ import { fc } from "../../support/third_party.ts";
 import { PACKERS, zip } from "./archives.ts";
 
 const IMAGE = Buffer.concat([noise(150_000), Buffer.alloc(200_000), noise(1001, 2)]);
+const MANY_NAMES = Array.from({ length: 2000 }, (_, i) => String(i).padStart(1000, "a"));
 
 async function unpacked(file: Uint8Array, name = "image") {
   using folder = scratchFolder();
@@ -52,6 +53,13 @@ for (const [format, pack] of Object.entries(PACKERS)) {
   });
 }
 
+Deno.test("zstd's skippable frames, which pzstd writes, are passed over", async () => {
+  const [skippable, frame] = [Buffer.from("532a4d180400000001020304", "hex"), PACKERS.zstd(IMAGE)];
+  for (const parts of [[skippable, frame], [frame, skippable]]) {
+    assert.deepEqual(await unpacked(Buffer.concat(parts)), { size: IMAGE.length, data: IMAGE });
+  }
+});
+
 Deno.test("a zip in a pipe is unpacked, and checked against its directory at the end", async () => {
   const fromPipe = async (file: Uint8Array) =>
     Buffer.concat(await Array.fromAsync(unpackZipStream(new ByteSource(ReadableStream.from([file])))));
@@ -68,6 +76,7 @@ Deno.test("what is no image is refused by name and cause", async () => {
     [bytes("404: Not Found"), "os.img.xz", /is no xz file/],
     [PACKERS.gzip(PACKERS.xz(IMAGE)), "os.img.gz", /holds another archive/],
     [PACKERS.gzip(Buffer.alloc(1024).fill("ustar", 257, 262)), "os.tar.gz", /holds another archive/],
+    [zip(Object.fromEntries(MANY_NAMES.map((name) => [name, bytes("x")]))), "all.zip", /all.zip holds many files/],
     [bytes("BZh91AY&SY"), "os.img", /packed with bzip2/],
     [PACKERS.gzip(new Uint8Array()), "os.img.gz", /is empty/],
   ] as const;

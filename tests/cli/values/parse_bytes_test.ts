@@ -57,3 +57,19 @@ Deno.test("bytes that are pasted from C, JSON or Python are never sent as other 
 Deno.test("escapes whose backslashes the shell has taken are refused with advice", () => {
   assert.throws(() => parseBytes("DATA", "x01x02"), /single quotes/);
 });
+
+Deno.test("a length, wider numbers and a broken escape are not taken for bytes", () => {
+  for (const text of ["new Uint8Array(16)", "bytes(16)", "[0x1234]", "[1000, 2000]", "b'\\q'"]) {
+    assert.throws(() => parseBytes("DATA", text), { code: "invalid" }, text);
+  }
+});
+
+Deno.test("brackets or quotes around what has only one reading do no harm", () => {
+  const cases = {
+    "Uint8Array.of(16)": [16],
+    "[de, ad, 10]": [0xde, 0xad, 0x10],
+    "[0102, 10]": [1, 2, 0x10],
+    '"\\x01\\x02"': [1, 2],
+  };
+  for (const [text, expected] of Object.entries(cases)) assert.deepEqual([...parseBytes("DATA", text)], expected, text);
+});

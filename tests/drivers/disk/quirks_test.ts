@@ -194,3 +194,11 @@ Deno.test("a card that is changed while it is being measured is measured again",
   await using disk = await openDisk(t.device);
   assert.equal(disk.blockCount, 128);
 });
+
+Deno.test("a write to the block by which the card is known is tried again, and not taken for a new card", async () => {
+  await using t = await opened();
+  await t.disk.write(5, noise(512, 1));
+  t.on(WRITE, "status", wrongTag);
+  await t.disk.write(5, noise(512, 2));
+  assert.deepEqual(await t.disk.read(5, 1), noise(512, 2));
+});
