@@ -112,10 +112,12 @@ Deno.test("a CDC-ACM port that stalls its settings takes a new rate in silence, 
   const virtual = serialDevice();
   const { control } = virtual;
   const SET_LINE_CODING = 0x20;
+  let isOpen = false;
   virtual.control = (request, signal) =>
-    request.request === SET_LINE_CODING ? Promise.reject(new Stall()) : control(request, signal);
+    isOpen && request.request === SET_LINE_CODING ? Promise.reject(new Stall()) : control(request, signal);
   await using server = serve([virtual]);
   const port = await createBinding(server.address).open({ path: "1-1", baudRate: 9600 });
+  isOpen = true;
   await port.update({ baudRate: 19200 });
   await port.close();
   await assert.rejects(port.close(), /Port is not open/);

@@ -163,10 +163,13 @@ Deno.test("a request that is cancelled while it waits for its turn is never sent
 });
 
 Deno.test("an unlink that goes out later lets the next request go too", async () => {
+  using clock = new VirtualClock();
   await using t = await attached({ quietTime: 0 });
   const pending = t.device.submit({ endpoint: 0, setup: REQUEST, timeout: 1 });
   const clearing = t.device.clearHalt(0x81);
-  const [, unlink, clear] = await t.peer.take(3);
+  await clock.advance(5);
+  const [, unlink, clear] = t.peer.takeArrived();
+  assert.deepEqual([unlink.kind, clear?.kind], ["unlink", "submit"]);
   t.peer.complete(clear);
   t.peer.confirm([unlink]);
   await clearing;

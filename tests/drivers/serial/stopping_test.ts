@@ -7,6 +7,7 @@ import { serialDevice } from "../../../src/testing/mod.ts";
 import { bytes, fence, noise, take, text } from "../../support/data.ts";
 import { configuration, endpoint, Peer } from "../../support/scripted_server.ts";
 import { VirtualClock } from "../../support/virtual_clock.ts";
+import { isPending } from "../../support/waiting.ts";
 import { acm, BAUD, CHIPS, composite, opened } from "./fixture.ts";
 
 /** Ways to give a read up, once `started` has resolved. */
@@ -168,6 +169,22 @@ Deno.test("closing kills the reads of data and of notifications together", async
   const closing = fixture.port.close();
   fixture.peer.confirm(await fixture.peer.take(4));
   await closing;
+});
+
+Deno.test("a cancel drops only what came before it, and not what beats its unlinks", async () => {
+  await using fixture = await scripted();
+  const { peer, port } = fixture;
+  const [first, second] = peer.log.filter(({ endpoint }) => endpoint === 0x81);
+  peer.complete(first, { data: bytes("old") });
+  await peer.take(1);
+  const cancelling = port.readable.cancel();
+  const unlinks = await peer.take(2);
+  peer.complete(second, { data: bytes("new") });
+  peer.confirm(unlinks.filter(({ target }) => target !== second.seqnum));
+  await cancelling;
+  const reading = port.readable.getReader().read();
+  assert.equal(await isPending(reading), false);
+  assert.equal(text((await reading).value), "new");
 });
 
 /** A port whose four reads have been taken, on a server that answers only endpoint 0 by itself. */
