@@ -1,6 +1,14 @@
-// deno task lab: exports a model of each device that docs/recipes.md uses, on localhost, until Ctrl-C.
+// deno task lab: exports a model of each device that the recipes and the tutorial use, on localhost, until Ctrl-C.
 import { virtualBoard } from "../../examples/virtual_board.ts";
-import { cp210xDevice, diskDevice, ftdiDevice, serialDevice, serve, VirtualMedium } from "../../src/testing/mod.ts";
+import {
+  cp210xDevice,
+  diskDevice,
+  ftdiDevice,
+  loopbackDevice,
+  serialDevice,
+  serve,
+  VirtualMedium,
+} from "../../src/testing/mod.ts";
 import { ArduinoBoard } from "./arduino_board.ts";
 import { EspBoard } from "./esp_board.ts";
 import { Stm32Board } from "./stm32_board.ts";
@@ -20,6 +28,7 @@ export function virtualLab() {
     ftdiDevice({ product: "STM32F103", board: (line) => boards.stm32 = new Stm32Board(line) }),
     diskDevice({ vendorId: 0x2e8a, productId: 0x0003, product: "UF2 drive", slots: [models.pico] }),
     diskDevice({ vendorId: 0x05e3, productId: 0x0749, product: "Card reader", slots: [models.card] }),
+    loopbackDevice(),
   ];
   return { devices, boards, ...models };
 }

@@ -4,7 +4,7 @@ import { Buffer } from "node:buffer";
 import { existsSync } from "node:fs";
 import { dirname } from "node:path";
 import { gunzipSync } from "node:zlib";
-import { hidDevice, loopbackDevice, serve } from "../../src/testing/mod.ts";
+import { hidDevice, serve } from "../../src/testing/mod.ts";
 import { virtualLab } from "../boards/lab.ts";
 import { uf2, xz } from "../cli/images/archives.ts";
 import { MODELS } from "../servers/models.ts";
@@ -125,7 +125,7 @@ Deno.test("the tutorial's programs print what it says, and its test passes on a 
   const [first, echo, driver, test, onServer] = [...sectionsOf("docs/tutorial.md").values()].flatMap(({ blocks }) =>
     blocks
   );
-  await using server = serve([loopbackDevice()]);
+  await using server = serve(virtualLab().devices);
   await using place = workplace(server.address);
   Object.entries({ first, echo, driver, driver_test: test }).forEach(([name, code]) => place.save(`${name}.ts`, code));
   assert.match(await place.run("deno run -N first.ts"), /^1-1 .*bulk 0x81.*bulk 0x2/);
