@@ -92,6 +92,7 @@ export class Device implements AsyncDisposable {
   readonly #streamLinks: StreamLinks;
   readonly #strings: StringReader;
   readonly #kept: KeptEndpoints;
+  readonly #closeListeners = new Set<(refusal: unknown) => void>();
   /** By address, for the endpoints that have had a call in pieces. */
   readonly #locks = new Map<number, EndpointLock>();
 
@@ -113,9 +114,8 @@ export class Device implements AsyncDisposable {
     this.#rules = { endpoints: this.#table, maxTransferSize, server: serverTraits(info) };
     this.#strings = new StringReader(this.#controlInTurn.bind(this), parts.takesRequestsTogether);
     this.#kept = new KeptEndpoints(connection, this.#table, parts.keepReads);
-    const closeListeners: StreamLinks["closeListeners"] = new Set();
-    this.#streamLinks = { device: this, connection, unlinksAtOnce: parts.unlinksAtOnce, closeListeners };
-    connection.closed.then(() => closeListeners.forEach((listener) => listener(connection.refusal())));
+    this.#streamLinks = { device: this, connection, unlinksAtOnce: parts.unlinksAtOnce };
+    connection.closed.then(() => this.#closeListeners.forEach((listener) => listener(connection.refusal())));
   }
 
   /** The configuration that this client has selected, if any. */
@@ -152,13 +152,13 @@ export class Device implements AsyncDisposable {
   }
 
   /**
-   * Calls back when the device closes or is lost, before `closed` resolves. Returns a function that undoes this.
+   * Calls back with what a submit would throw when the device closes or is lost, before `closed` resolves. Returns a
+   * function that undoes this.
    * @internal
    */
-  onClose(listener: () => void): () => void {
-    const { closeListeners } = this.#streamLinks;
-    closeListeners.add(listener);
-    return () => closeListeners.delete(listener);
+  onClose(listener: (refusal: unknown) => void): () => void {
+    this.#closeListeners.add(listener);
+    return () => this.#closeListeners.delete(listener);
   }
 
   /**

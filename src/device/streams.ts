@@ -46,12 +46,14 @@ export interface WritableOptions {
 
 /** What a stream needs of its device. */
 export interface StreamLinks {
-  readonly device: { readonly maxTransferSize: number; submit(request: UrbRequest): Urb };
+  readonly device: {
+    readonly maxTransferSize: number;
+    submit(request: UrbRequest): Urb;
+    onClose(listener: (refusal: unknown) => void): () => void;
+  };
   readonly connection: Connection;
   /** Whether the connection sends each unlink at once, even into a flow of data. */
   readonly unlinksAtOnce: boolean;
-  /** Each is called, with what a submit would throw, once the device has closed. */
-  readonly closeListeners: Set<(refusal: unknown) => void>;
 }
 
 /** A stream's endpoint, and its options once checked. */

@@ -24,12 +24,12 @@ abstract class EndpointWriter {
   #controller!: WritableStreamDefaultController;
   #wake: (() => void) | undefined;
   #failure: { error: unknown; stopped: Promise<void> } | undefined;
-  readonly #onClose = (refusal: unknown): void => this.#stop(refusal, "kill");
+  readonly #stopListening: () => void;
 
   constructor(links: StreamLinks, plan: StreamPlan) {
     this.#links = links;
     this.plan = plan;
-    links.closeListeners.add(this.#onClose);
+    this.#stopListening = links.device.onClose((refusal) => this.#stop(refusal, "kill"));
     this.stream = new WritableStream({
       start: (controller) => {
         this.#controller = controller;
@@ -89,7 +89,7 @@ abstract class EndpointWriter {
   }
 
   async #close(): Promise<void> {
-    this.#links.closeListeners.delete(this.#onClose);
+    this.#stopListening();
     this.flush();
     await this.anchor.waitEmpty();
     if (this.#failure) await this.#throwFailure();
@@ -108,7 +108,7 @@ abstract class EndpointWriter {
   }
 
   #stop(error: unknown, how: "kill" | "drain"): void {
-    this.#links.closeListeners.delete(this.#onClose);
+    this.#stopListening();
     const stopping = this.anchor[how]();
     this.#failure ??= { error, stopped: stopping.then(() => this.#controller.error(error)) };
     this.#wake?.();

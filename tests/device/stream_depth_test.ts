@@ -41,7 +41,7 @@ async function run(direction: "in" | "out", count: number, conditions: Condition
     events.push({ at: freeAt + roundTrip / 2, happen: () => (inFlight--, urb.finish(0, data.length, data)) });
     return urb;
   };
-  const links = { device: { submit }, connection: { roundTrip }, closeListeners: new Set() } as never;
+  const links = { device: { submit, onClose: () => () => {} }, connection: { roundTrip } } as never;
   const think = () =>
     userTime && new Promise<void>((happen) => events.push({ at: performance.now() + userTime, happen }));
   let done = false;

@@ -195,10 +195,21 @@ Deno.test("a chunk that is not bytes, or is refused, ends the stream once those 
   }
 });
 
+Deno.test("a device tells of its close only those that still listen", async () => {
+  await using t = await attached();
+  const told = [];
+  t.device.onClose((refusal) => told.push(refusal.code));
+  const stopListening = t.device.onClose(() => told.push("stopped"));
+  stopListening();
+  await t.device.close();
+  assert.deepEqual(told, ["closed"]);
+});
+
 Deno.test("a writable that has ended leaves nothing with its device", async () => {
   const closeListeners = new Set<(refusal: unknown) => void>();
   await using t = await attached();
-  const links = { device: t.device, connection: { roundTrip: 0 } as never, unlinksAtOnce: true, closeListeners };
+  t.device.onClose = (listener) => (closeListeners.add(listener), () => closeListeners.delete(listener));
+  const links = { device: t.device, connection: { roundTrip: 0 } as never, unlinksAtOnce: true };
   const open = () => writableStream(links, { endpoint: 0x02, size: 512, depth: 1 }).getWriter();
   const [closed, aborted, failed] = [open(), open(), open()];
   assert.equal(closeListeners.size, 3);
