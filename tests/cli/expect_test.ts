@@ -100,8 +100,9 @@ Deno.test("--log appends, and --timestamp stamps each line of the output and of 
   assert.equal(Deno.readTextFileSync(log), `one\r\nend\n${stdout}`);
 });
 
-Deno.test("a board that leaves as it resets fails the command, unless the reset was meant to make it leave", async () => {
+Deno.test("a board that leaves as it resets by RTS fails the command", async () => {
   let leaving;
+  let isHeld = false;
   const leaves = serialDevice({
     board: () => ({
       onSignals({ dataTerminalReady, requestToSend }) {
@@ -110,7 +111,6 @@ Deno.test("a board that leaves as it resets fails the command, unless the reset 
       },
     }),
   });
-  let isHeld = false;
   await using server = serve([leaves]);
   const { code, stderr } = await cli(`serial ${server.address} 1-1 --reset rts`);
   await leaving;

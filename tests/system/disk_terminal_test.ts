@@ -5,6 +5,12 @@ import { INQUIRY, never, unrulyDisk, WRITE } from "../drivers/disk/fixture.ts";
 import { bytes, noise } from "../support/data.ts";
 import { cliCommand, running, scratchFolder } from "../support/processes.ts";
 
+/** The shell's command line that writes the file `image` in `folder`. */
+function writeCommand(address: string, folder: string): string {
+  const line = cliCommand(`disk ${address} 1-1 --write ${folder}/image`, ["--allow-net", "--allow-read"]);
+  return line.flat().map((word) => `'${word}'`).join(" ");
+}
+
 Deno.test("disk asks before it writes, shows the time left, and says so when Ctrl-C cuts it short", async () => {
   using folder = scratchFolder();
   const [medium, image] = [new VirtualMedium(), noise(240 << 10)];
@@ -13,8 +19,7 @@ Deno.test("disk asks before it writes, shows the time left, and says so when Ctr
   on(WRITE, "command", (wrapper) => wrapper, 2);
   on(WRITE, "command", never);
   await using server = serve([virtual]);
-  const line = cliCommand(`disk ${server.address} 1-1 --write ${folder.path}/image`, ["--allow-net", "--allow-read"]);
-  const script = `trap : INT; ${line.flat().map((word) => `'${word}'`).join(" ")}; echo "exit $?."`;
+  const script = `trap : INT; ${writeCommand(server.address, folder.path)}; echo "exit $?."`;
 
   for (const answer of ["", "yes"]) {
     assert.deepEqual(medium.read(0, 1), new Uint8Array(512));
@@ -36,8 +41,7 @@ Deno.test("after a warning, a mere y does not go ahead", async () => {
   const { virtual, on, commands } = unrulyDisk();
   on(INQUIRY, "data", (data) => data.with(1, 0), Infinity);
   await using server = serve([virtual]);
-  const line = cliCommand(`disk ${server.address} 1-1 --write ${folder.path}/image`, ["--allow-net", "--allow-read"]);
-  await using terminal = running(["-qc", line.flat().map((word) => `'${word}'`).join(" "), "/dev/null"], "script");
+  await using terminal = running(["-qc", writeCommand(server.address, folder.path), "/dev/null"], "script");
   await terminal.expect(/WARNING: [^]*Type yes to go ahead: /);
   await terminal.keyboard.write(bytes("y\n"));
   await terminal.expect(/Nothing was written/);

@@ -53,6 +53,10 @@ for (const [format, pack] of Object.entries(PACKERS)) {
   });
 }
 
+async function unpackedFromPipe(unpack, chunks: Iterable<Uint8Array>) {
+  return Buffer.concat(await Array.fromAsync(unpack(new ByteSource(ReadableStream.from(chunks)))));
+}
+
 Deno.test("zstd's skippable frames, which pzstd writes, are passed over", async () => {
   const [skippable, frame] = [Buffer.from("532a4d180400000001020304", "hex"), PACKERS.zstd(IMAGE)];
   for (const parts of [[skippable, frame], [frame, skippable]]) {
@@ -61,8 +65,7 @@ Deno.test("zstd's skippable frames, which pzstd writes, are passed over", async 
 });
 
 Deno.test("a zip in a pipe is unpacked, and checked against its directory at the end", async () => {
-  const fromPipe = async (file: Uint8Array) =>
-    Buffer.concat(await Array.fromAsync(unpackZipStream(new ByteSource(ReadableStream.from([file])))));
+  const fromPipe = (file: Uint8Array) => unpackedFromPipe(unpackZipStream, [file]);
   assert.deepEqual(await fromPipe(PACKERS.zip(IMAGE)), IMAGE);
   assert.deepEqual(await fromPipe(zip({ a: IMAGE }, 0)), IMAGE);
   await assert.rejects(fromPipe(zip({ a: IMAGE, b: IMAGE })), /holds 2 files/);
@@ -86,11 +89,7 @@ Deno.test("what is no image is refused by name and cause", async () => {
 });
 
 Deno.test("an archive that cannot be unpacked is refused with its own cause", async () => {
-  const changed = (file: Uint8Array, at: number, ...values: number[]) => {
-    const copy = Uint8Array.from(file);
-    copy.set(values, at < 0 ? copy.length + at : at);
-    return copy;
-  };
+  const changed = (file: Uint8Array, at: number, value: number) => Uint8Array.from(file).with(at, value);
   const [zipped, xzed, zstded] = [zip({ a: IMAGE }), PACKERS.xz(IMAGE), PACKERS.zstd(IMAGE)];
   const cases = [
     [changed(zipped, 6, 1), /is encrypted/],
@@ -106,14 +105,16 @@ Deno.test("an archive that cannot be unpacked is refused with its own cause", as
 });
 
 Deno.test("a pipe that ends early or fails is told from a corrupt archive", async () => {
-  const drain = (unpack, chunks) => Array.fromAsync(unpack(new ByteSource(ReadableStream.from(chunks))));
-  await assert.rejects(drain(unpackXz, [PACKERS.xz(IMAGE).subarray(0, 9000)]), /is cut short/);
-  await assert.rejects(drain(unpackZipStream, [zip({ a: IMAGE }, 0).fill(0, 18, 26)]), /only be read from a file/);
+  await assert.rejects(unpackedFromPipe(unpackXz, [PACKERS.xz(IMAGE).subarray(0, 9000)]), /is cut short/);
+  await assert.rejects(
+    unpackedFromPipe(unpackZipStream, [zip({ a: IMAGE }, 0).fill(0, 18, 26)]),
+    /only be read from a file/,
+  );
   function* failing() {
     yield zip({ a: IMAGE }).subarray(0, 9000);
     throw new Error("EIO");
   }
-  await assert.rejects(drain(unpackZipStream, failing()), { message: "EIO" });
+  await assert.rejects(unpackedFromPipe(unpackZipStream, failing()), { message: "EIO" });
 });
 
 Deno.test("a file that shrinks while it is being copied is an error", async () => {

@@ -16,6 +16,7 @@ import {
   never,
   opened,
   READ,
+  READ_CAPACITY,
   REQUEST_SENSE,
   SYNCHRONIZE_CACHE,
   TEST_UNIT_READY,
@@ -190,7 +191,7 @@ Deno.test("calls that share a signal add one listener to it", async () => {
 Deno.test("a card that is changed while it is being measured is measured again", async () => {
   const slots = [new VirtualMedium({ blockCount: 64 })];
   await using t = await attached({ slots });
-  t.on(0x25, "status", (status) => (slots[0] = new VirtualMedium({ blockCount: 128 }), status));
+  t.on(READ_CAPACITY, "status", (status) => (slots[0] = new VirtualMedium({ blockCount: 128 }), status));
   await using disk = await openDisk(t.device);
   assert.equal(disk.blockCount, 128);
 });
