@@ -53,7 +53,7 @@ export async function disk(rounds: number): Promise<void> {
   await ours("`openDisk`", {});
   await ours("`openDisk`, `commandSize` 1 MiB", { commandSize: 1 << 20 });
   await using linux = await LinuxClient.boot(Number(link.address.split(":")[1]));
-  await linux.attach("1-1", "/dev/sda");
+  await linux.attachDisk("1-1");
   // Direct I/O, so that Linux neither reads from its cache nor sends smaller commands than it can.
   const dd = (operands: string): Copy => () => linux.shell(`dd bs=${MEBIBYTES}M count=1 ${operands}`);
   await measure(

@@ -59,11 +59,7 @@ Deno.test("Linux as a client", async ({ step }) => {
     }
   });
 
-  await linux.attach("1-3", "/dev/sdd");
-  /** Linux names its disks in the order in which they answer. */
-  const [first, large, locked, empty] = (await linux.shell("ls /sys/class/scsi_disk/*/device/block | grep ^sd")).split(
-    "\n",
-  );
+  const [first, large, locked, empty] = await linux.attachDisk("1-3", slots.length);
 
   await step("usb-storage sees each unit's size, block size and protection", async () => {
     const facts = async (name) =>
