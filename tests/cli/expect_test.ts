@@ -116,3 +116,15 @@ Deno.test("a board that leaves as it resets by RTS fails the command", async () 
   await leaving;
   assert.equal(code, 3, stderr);
 });
+
+Deno.test("a board's last words decide the exit code, though it leaves just after them", async () => {
+  await Promise.all([["READY", 0], ["panic", 8]].map(async ([words, expected]) => {
+    await using server = serve([serialDevice()]);
+    await using command = running(`serial ${server.address} 1-1 --expect READY --fail-on panic`);
+    await command.keyboard.write(bytes(words));
+    await command.expect(RegExp(words));
+    await server.unplug("1-1");
+    const { code, stderr } = await command.exit();
+    assert.equal(code, expected, stderr);
+  }));
+});

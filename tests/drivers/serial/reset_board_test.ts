@@ -56,6 +56,19 @@ Deno.test("resets take turns, keep the earlier input, and drop it if asked to", 
   assert.equal(await port.readLine(), "boot 3");
 });
 
+Deno.test("the touch drops the earlier input only if asked to", async () => {
+  await Promise.all([[false, "before"], [true, "after"]].map(async ([purge, expected]) => {
+    await using fixture = await watched(
+      serialDevice,
+      {},
+      (state, line) => state === "--" && line.send(bytes("after\n")),
+    );
+    await fixture.line.send(bytes("before\n"));
+    await fixture.port.resetBoard("1200", { purge });
+    assert.equal(await fixture.port.readLine(), expected);
+  }));
+});
+
 Deno.test("a reset that is aborted does not leave the board held in reset", async () => {
   const stop = new AbortController();
   await using fixture = await watched(serialDevice, {}, (state) => state === "-R" && stop.abort(new Error("enough")));
