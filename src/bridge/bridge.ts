@@ -89,9 +89,11 @@ export class Bridge implements AsyncDisposable {
     const isOver = (timeout: number): Promise<boolean> =>
       this.#changed.until(() => this.#session !== session, { timeout, signal: this.#closed.signal });
     for (const start = performance.now(); performance.now() - start < HANDOVER_TIME;) {
+      const { bytesRead } = session;
       session.probe();
       if (await isOver(RECONNECT_TIME)) break;
-      if (!session.hasLeft && !session.probe()) return;
+      // The end of a connection comes behind its data, so a client whose data still arrives may have hung up already.
+      if (!session.hasLeft && !session.probe() && session.bytesRead === bytesRead) return;
       if (!session.hasLeft || !session.isStuck) continue;
       this.#options.report("Dropped the last client's data, which the port had not taken in time.");
       session.giveUp();

@@ -48,6 +48,7 @@ export class ClientSession {
   #isAllRead = false;
   /** Whether another client has asked for the port. */
   #isWanted = false;
+  #bytesRead = 0;
 
   constructor(
     client: Transport,
@@ -78,6 +79,11 @@ export class ClientSession {
   /** Whether the client has hung up. Its data may still be on the way to the device. */
   get hasLeft(): boolean {
     return this.#isAllRead || this.outgoing.isBroken;
+  }
+
+  /** How much has come from the client. */
+  get bytesRead(): number {
+    return this.#bytesRead;
   }
 
   /** Whether the port has had more than enough time to take some of the client's data, and has taken none. */
@@ -155,6 +161,7 @@ export class ClientSession {
     try {
       for (let count; (count = await this.#client.read(buffer)) !== null;) {
         clearTimeout(timer);
+        this.#bytesRead += count;
         if (opening === undefined) this.#receive(buffer.slice(0, count));
         else {
           const protocol = browserProtocol(opening = concat([opening, buffer.subarray(0, count)]));
