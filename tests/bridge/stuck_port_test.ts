@@ -119,3 +119,10 @@ Deno.test("the bridge offers its Telnet options, and declines one that it lacks"
   await client.send("\xff\xfd\x18");
   assert.match(await client.expect("\xff\xfc\x18"), /\xff\xfb\0/);
 });
+
+Deno.test("a reason for a refusal is printed once, however often a client asks", async () => {
+  await using t = await connected();
+  await t.client.send(comPort(5, 17).repeat(5) + comPort(5, 19));
+  await until(() => t.bridge.said().includes("no DSR flow control"), "the last reason");
+  assert.equal(t.bridge.said().match(/no DCD flow control/g).length, 1);
+});

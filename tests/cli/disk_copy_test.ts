@@ -259,3 +259,19 @@ Deno.test("options that do not fit the copy or the disk are named", async () => 
   t.refuse(READ, [5, 0x24], Infinity);
   assert.match((await t.disk("--read out --command-size 1M")).stderr, /Some disks need --command-size 32K/);
 });
+
+Deno.test("--read does not go on with a card that is swapped in halfway", async () => {
+  await using t = reader();
+  let reads = 0;
+  t.on(READ, "command", (command) => (++reads === 3 && (t.slots[0] = card(IMAGE)), command), Infinity);
+  const { code, stderr } = await t.disk("--read out");
+  assert.deepEqual([code, /medium may have changed/.test(stderr)], [6, true], stderr);
+  same(t.file("out"), OLD.subarray(0, t.file("out").length));
+});
+
+Deno.test("a large image is verified in stretches of a few MiB, so that a difference can be placed", async () => {
+  await using t = reader(card(OLD, 6 * BLOCKS), PACKERS.gzip(new Uint8Array(6 * IMAGE.length)));
+  t.on(READ, "data", (data) => data.with(0, 1));
+  const [, last] = /Blocks 1 to (\d+) differ/.exec((await t.disk("--write image --yes")).stderr)!;
+  assert(Number(last) < 3 * BLOCKS, last);
+});

@@ -128,3 +128,11 @@ Deno.test("a board's last words decide the exit code, though it leaves just afte
     assert.equal(code, expected, stderr);
   }));
 });
+
+Deno.test("the awaited text does not undo a --fail-on text that came before it", async () => {
+  await using server = serve([serialDevice()]);
+  await using command = running(`serial ${server.address} 1-1 --expect READY --fail-on panic`);
+  // So much lies between the two that they are not searched together.
+  await command.keyboard.write(bytes(`panic${".".repeat(2000)}READY`));
+  assert.equal((await command.exit()).code, 8);
+});

@@ -62,6 +62,11 @@ Deno.test("no notification throws, or gives data", () =>
     assert.deepEqual(dataOf(await decode(driver, "onNotification", given)), []);
   }));
 
+Deno.test("a PL2303's notification that ends before its state is not taken for lines that are all low", async () => {
+  const found = (length: number) => decode("pl2303", "onNotification", [new Uint8Array(length)]);
+  assert.deepEqual([(await found(8)).length, (await found(9)).length], [0, 1]);
+});
+
 Deno.test("whatever the descriptors say, no two ports share an interface", () => {
   const number = fc.nat(6);
   const setting = fc.record({

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { serialDevice } from "../../../src/testing/mod.ts";
-import { bytes, fence } from "../../support/data.ts";
-import { CHIPS, FAMILIES, opened } from "./fixture.ts";
+import { serialDevice, Stall } from "../../../src/testing/mod.ts";
+import { bytes, failedAs, fence } from "../../support/data.ts";
+import { CHIPS, FAMILIES, intercepting, opened } from "./fixture.ts";
 
 /** An open port whose board notes each later state of the lines, such as `"DR"`, and each new rate. */
 async function watched(make, options = {}, onState = (_state, _line) => {}) {
@@ -84,4 +84,13 @@ Deno.test("the touch succeeds when the board leaves at either step, but not if i
     await fixture.device.closed;
     await assert.rejects(fixture.port.resetBoard("1200"), { code: "closed" });
   }));
+});
+
+Deno.test("a touch that the chip stalls is a failure, and not a board that has left", async () => {
+  const SET_BAUD_RATE = 0x1e;
+  let stalls = false;
+  const refuse = ({ request }, pass) => stalls && request === SET_BAUD_RATE ? Promise.reject(new Stall()) : pass();
+  await using fixture = await opened(intercepting(CHIPS.CP2102(), refuse));
+  stalls = true;
+  await assert.rejects(fixture.port.resetBoard("1200"), failedAs("stall"));
 });

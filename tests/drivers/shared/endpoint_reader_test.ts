@@ -34,3 +34,20 @@ for (const [wait, reply] of [["a retry", { status: -71 }], ["an idle endpoint", 
     });
   }
 }
+
+Deno.test("a reader that gives up says so only when its other reads have ended", async () => {
+  using clock = new VirtualClock();
+  await using t = await attached();
+  const failures = [];
+  new EndpointReader(t.device, 0x81, 64, { depth: () => 2, receive() {}, failed: (error) => failures.push(error) })
+    .fill();
+  await clock.advance(0);
+  const [first, second] = t.peer.takeArrived();
+  // ENODEV, which is not tried again.
+  t.peer.complete(first, { status: -19 });
+  await clock.advance(0);
+  assert.equal(failures.length, 0);
+  t.peer.complete(second, { status: -19 });
+  await clock.advance(0);
+  assert.equal(failures.length, 1);
+});
