@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { pause } from "../../src/support/timers.ts";
 import { serialDevice, serve } from "../../src/testing/mod.ts";
 import { comPort, loggingBoard, rawClient, runningBridge } from "../support/bridge.ts";
+import { cli } from "../support/processes.ts";
 import { until } from "../support/waiting.ts";
 
 const [DTR_OFF, RTS_OFF, RTS_ON] = [9, 12, 11].map((value) => [comPort(5, value), comPort(105, value)]);
@@ -125,4 +126,10 @@ Deno.test("a reason for a refusal is printed once, however often a client asks",
   await t.client.send(comPort(5, 17).repeat(5) + comPort(5, 19));
   await until(() => t.bridge.said().includes("no DSR flow control"), "the last reason");
   assert.equal(t.bridge.said().match(/no DCD flow control/g).length, 1);
+});
+
+Deno.test("--flow-control hardware on CDC-ACM is refused, though a client may ask for it", async () => {
+  await using server = serve([serialDevice()]);
+  const { code, stderr } = await cli(`bridge ${server.address} 1-1 --listen 0 --flow-control hardware`);
+  assert.deepEqual([code, /flow control/.test(stderr)], [2, true], stderr);
 });

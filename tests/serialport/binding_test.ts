@@ -13,6 +13,7 @@ import {
   serve,
   Stall,
 } from "../../src/testing/mod.ts";
+import { intercepting } from "../drivers/serial/fixture.ts";
 import { noise } from "../support/data.ts";
 import { tapped } from "../support/tap.ts";
 import { loadSerialPortStream } from "../support/third_party.ts";
@@ -122,4 +123,14 @@ Deno.test("a CDC-ACM port that stalls its settings takes a new rate in silence, 
   await port.close();
   await assert.rejects(port.close(), /Port is not open/);
   await assert.rejects(port.get(), { message: "Port is not open", canceled: true });
+});
+
+Deno.test("an adapter that stalls a new rate fails the update", async () => {
+  let isOpen = false;
+  await using server = serve([intercepting(ftdiDevice(), (_, pass) => isOpen ? Promise.reject(new Stall()) : pass())]);
+  const port = await createBinding(server.address).open({ path: "1-1", baudRate: 9600 });
+  isOpen = true;
+  await assert.rejects(port.update({ baudRate: 19200 }), /stall/);
+  isOpen = false;
+  await port.close();
 });

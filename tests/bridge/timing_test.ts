@@ -1,30 +1,34 @@
-// What happens between one client and the next, under a virtual clock.
+// The bridge's rules about time, under a virtual clock: between one client and the next, and behind slow data.
 import assert from "node:assert/strict";
+import { Buffer } from "node:buffer";
 import { Bridge } from "../../src/bridge/bridge.ts";
 import { Condition } from "../../src/support/condition.ts";
-import { bytes, text } from "../support/data.ts";
+import { comPort } from "../support/bridge.ts";
+import { text } from "../support/data.ts";
 import { VirtualClock } from "../support/virtual_clock.ts";
 
-/** A raw bridge on a stand-in for the port. It takes data only while the board is there and `isTaking` holds. */
-function bridged() {
+/** A bridge on a stand-in for the port. It takes data only while the board is there and `isTaking` holds. */
+function bridged({ raw = true } = {}) {
   const clock = new VirtualClock();
   const changed = new Condition();
-  const state = { isTaking: true, received: "" };
+  const state = { isTaking: true, received: "", changes: [] };
   const writer = { write: (data) => void (state.received += text(data)), releaseLock() {} };
   const open = { progress: { bytes: 0 }, writable: { getWriter: () => writer }, async drain() {}, async purge() {} };
   const settings = { baudRate: 115_200, dataBits: 8, parity: "none", stopBits: 1 };
   const port = {
     settings,
     current: open,
-    async change() {},
+    differences: (wanted) => wanted,
+    change: (wanted) => Promise.resolve(void state.changes.push({ ...wanted, at: clock.now })),
     async use(work, signal) {
       await changed.until(() => port.current !== undefined && state.isTaking, { signal });
       return work(open);
     },
   };
-  const bridge = new Bridge(port, { settings, raw: true, report() {}, onWrongProtocol() {} });
+  const bridge = new Bridge(port, { settings, raw, report() {}, onWrongProtocol() {} });
   return Object.assign(state, {
     clock,
+    progress: open.progress,
     connect() {
       const client = scriptedClient();
       bridge.accept(client);
@@ -51,7 +55,7 @@ function scriptedClient() {
     async read(buffer: Uint8Array) {
       await changed.until(() => unread.length > 0 || client.isClosed);
       if (unread.length === 0) return null;
-      const data = bytes(unread.shift());
+      const data = Buffer.from(unread.shift(), "latin1");
       buffer.set(data);
       return data.length;
     },
@@ -109,4 +113,44 @@ Deno.test("what a client has left behind does not reach a board that starts up l
     await t.clock.advance(1);
     assert.equal(t.received, "hello", `The ${order[0]} left first.`);
   }
+});
+
+Deno.test("a client that is no longer read from is found to have gone, by a write, when the next one comes", async () => {
+  await using t = bridged({ raw: false });
+  t.isTaking = false;
+  const last = t.connect();
+  for (let piece = 0; piece < 20; piece++) last.send("x".repeat(64 << 10));
+  await t.clock.advance(1000);
+  last.write = () => Promise.reject(new Error("Connection reset"));
+  const next = t.connect();
+  next.send("next");
+  await t.clock.advance(1000);
+  t.isTaking = true;
+  t.setBoard(true);
+  await t.clock.advance(1);
+  assert.deepEqual([t.received.slice(0, 10), last.isClosed], ["next", true]);
+});
+
+Deno.test("a pulse that was answered ahead of its turn keeps its length", async () => {
+  const [SIGNATURE, BREAK_ON, BREAK_OFF] = [comPort(0), comPort(5, 5), comPort(5, 6)];
+  await using t = bridged({ raw: false });
+  t.isTaking = false;
+  // The port is slow, and never stuck.
+  t.progress.at = Infinity;
+  const client = t.connect();
+  let answeredAt;
+  client.write = (data) => {
+    if (Buffer.from(data).includes(comPort(105, 5), 0, "latin1")) answeredAt = t.clock.now;
+    return Promise.resolve(data.length);
+  };
+  client.send(`x${SIGNATURE}${BREAK_ON}`);
+  await t.clock.advance(2000);
+  client.send(BREAK_OFF);
+  const length = t.clock.now - answeredAt;
+  await t.clock.advance(500);
+  t.isTaking = true;
+  t.setBoard(true);
+  await t.clock.advance(1000);
+  const [on, off] = t.changes.filter((change) => "break" in change);
+  assert.deepEqual([on.break, off.break, off.at - on.at, length > 100], [true, false, length, true]);
 });
