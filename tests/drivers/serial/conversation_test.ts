@@ -172,7 +172,8 @@ Deno.test("bad arguments are refused by name", async () => {
 
 Deno.test("a long write to a board that echoes ends, since its answer is read meanwhile", async () => {
   await using fixture = await opened(serialDevice());
-  const data = noise(1 << 20);
+  // More than the port reads ahead when nobody has asked for input.
+  const data = noise(3 << 20);
   await fixture.port.write(data);
   assert.equal(Buffer.compare(await take(fixture.port.readable, data.length), data), 0);
 });
