@@ -126,7 +126,7 @@ Deno.test("a port that takes nothing can be purged, and does not keep the next c
     await client.expect(comPort(112, 2));
     await client.send("y".repeat(200_000));
   }
-  // A client is refused if the bridge has not yet read to the end of the one before, which takes a busy machine a while.
+  // A client is refused if the one before is neither heard from nor seen to leave, as happens when the machine stalls.
   let admitted;
   await until(async () => {
     const client = await rawClient(bridge.port);

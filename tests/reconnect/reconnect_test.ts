@@ -4,8 +4,8 @@ import { attach, UsbipError } from "../../mod.ts";
 import { runPortJob } from "../../src/reconnect/port_job.ts";
 import { ReconnectingPort } from "../../src/reconnect/reconnecting_port.ts";
 import { pause } from "../../src/support/timers.ts";
-import { cp210xDevice, serialDevice, serve, Stall } from "../../src/testing/mod.ts";
-import { attached, intercepting } from "../drivers/serial/fixture.ts";
+import { cp210xDevice, serialDevice, serve } from "../../src/testing/mod.ts";
+import { attached, stallingWhen } from "../drivers/serial/fixture.ts";
 import { failedAs } from "../support/data.ts";
 
 const SETTINGS = {
@@ -23,7 +23,7 @@ const { signal } = new AbortController();
 /** An open port whose device stalls every request from then on. */
 async function stalling(make) {
   let stalls = false;
-  const fixture = await attached(intercepting(make(), (_, pass) => stalls ? Promise.reject(new Stall()) : pass()));
+  const fixture = await attached(stallingWhen(make(), () => stalls));
   const port = new ReconnectingPort(SETTINGS);
   await port.open(fixture.device, {});
   stalls = true;

@@ -4,16 +4,8 @@ import { once } from "node:events";
 import { promisify } from "node:util";
 import { attach } from "../../mod.ts";
 import { createBinding } from "../../src/serialport/mod.ts";
-import {
-  diskDevice,
-  ftdiDevice,
-  hidDevice,
-  loopbackDevice,
-  serialDevice,
-  serve,
-  Stall,
-} from "../../src/testing/mod.ts";
-import { intercepting } from "../drivers/serial/fixture.ts";
+import { diskDevice, ftdiDevice, hidDevice, loopbackDevice, serialDevice, serve } from "../../src/testing/mod.ts";
+import { stallingWhen } from "../drivers/serial/fixture.ts";
 import { noise } from "../support/data.ts";
 import { tapped } from "../support/tap.ts";
 import { loadSerialPortStream } from "../support/third_party.ts";
@@ -110,13 +102,9 @@ Deno.test("an adapter with unknown ids is refused with the name of the driver op
 });
 
 Deno.test("a CDC-ACM port that stalls its settings takes a new rate in silence, and a closed port says so", async () => {
-  const virtual = serialDevice();
-  const { control } = virtual;
   const SET_LINE_CODING = 0x20;
   let isOpen = false;
-  virtual.control = (request, signal) =>
-    isOpen && request.request === SET_LINE_CODING ? Promise.reject(new Stall()) : control(request, signal);
-  await using server = serve([virtual]);
+  await using server = serve([stallingWhen(serialDevice(), ({ request }) => isOpen && request === SET_LINE_CODING)]);
   const port = await createBinding(server.address).open({ path: "1-1", baudRate: 9600 });
   isOpen = true;
   await port.update({ baudRate: 19200 });
@@ -127,7 +115,7 @@ Deno.test("a CDC-ACM port that stalls its settings takes a new rate in silence, 
 
 Deno.test("an adapter that stalls a new rate fails the update", async () => {
   let isOpen = false;
-  await using server = serve([intercepting(ftdiDevice(), (_, pass) => isOpen ? Promise.reject(new Stall()) : pass())]);
+  await using server = serve([stallingWhen(ftdiDevice(), () => isOpen)]);
   const port = await createBinding(server.address).open({ path: "1-1", baudRate: 9600 });
   isOpen = true;
   await assert.rejects(port.update({ baudRate: 19200 }), /stall/);

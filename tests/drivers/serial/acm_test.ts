@@ -2,11 +2,11 @@
 import assert from "node:assert/strict";
 import { attach } from "../../../mod.ts";
 import { findSerialPorts, openSerial } from "../../../src/drivers/serial/mod.ts";
-import { serialDevice, Stall } from "../../../src/testing/mod.ts";
+import { serialDevice } from "../../../src/testing/mod.ts";
 import { bytes, take, text } from "../../support/data.ts";
 import { configuration, endpoint, Peer } from "../../support/scripted_server.ts";
 import { until } from "../../support/waiting.ts";
-import { acm, attached, BAUD, composite, intercepting, opened, union } from "./fixture.ts";
+import { acm, attached, BAUD, composite, opened, stallingWhen, union } from "./fixture.ts";
 
 const calls = (data: number) => Uint8Array.of(5, 0x24, 1, 0, data);
 const capable = (capabilities: number) => Uint8Array.of(4, 0x24, 2, capabilities);
@@ -131,8 +131,7 @@ Deno.test('driver "acm" finds a port whose class codes are wrong', async () => {
 
 Deno.test("a port opens though it stalls its line requests, whatever it promises, and later calls say so", async () => {
   for (const stalled of [[0x20], [0x22], [0x20, 0x22]]) {
-    const stalling = ({ request }, pass) => stalled.includes(request) ? Promise.reject(new Stall()) : pass();
-    await using fixture = await opened(intercepting(serialDevice(), stalling));
+    await using fixture = await opened(stallingWhen(serialDevice(), ({ request }) => stalled.includes(request)));
     const { port } = fixture;
     await port.writable.getWriter().write(bytes("hi"));
     assert.equal(text(await take(port.readable, 2)), "hi");

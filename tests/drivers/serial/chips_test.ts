@@ -4,7 +4,7 @@ import { findSerialPorts, LineError, openSerial } from "../../../src/drivers/ser
 import { serialDevice, Stall } from "../../../src/testing/mod.ts";
 import { bytes, failedAs, fence, noise, take, text } from "../../support/data.ts";
 import { isPending, until } from "../../support/waiting.ts";
-import { attached, BAUD, CHIPS, FAMILIES, intercepting, opened } from "./fixture.ts";
+import { attached, BAUD, CHIPS, FAMILIES, intercepting, opened, stallingWhen } from "./fixture.ts";
 
 const LOW = { clearToSend: false, dataSetReady: false, dataCarrierDetect: false, ringIndicator: false };
 const silent = { board: () => ({}) };
@@ -363,7 +363,7 @@ Deno.test("a CP2102 clone, which takes the request for events and sends none, ke
 });
 
 Deno.test("variants that differ only in their divisors get their own", async () => {
-  const limited = intercepting(CHIPS.CH340(), ({ value }, pass) => value === 5 ? Promise.reject(new Stall()) : pass());
+  const limited = stallingWhen(CHIPS.CH340(), ({ value }) => value === 5);
   const saysItIsA = { ...CHIPS.FT232B(), deviceVersion: 0x0200 };
   for (
     const [virtual, baudRate, made] of [
@@ -392,9 +392,8 @@ Deno.test("flow control that the last user left on is turned off, and a closed C
 });
 
 Deno.test("after a coding that failed halfway, the old one is sent again", async () => {
-  const refusing = ({ request, value }, pass) =>
-    request === 3 && value >> 8 === 5 ? Promise.reject(new Stall()) : pass();
-  await using fixture = await opened(intercepting(CHIPS.CP2102(), refusing));
+  const refusing = ({ request, value }) => request === 3 && value >> 8 === 5;
+  await using fixture = await opened(stallingWhen(CHIPS.CP2102(), refusing));
   await assert.rejects(fixture.port.setLineCoding({ baudRate: 1200, dataBits: 5 }), failedAs("stall"));
   await fixture.port.setLineCoding(BAUD);
   assert.equal(fixture.line.settings.baudRate, BAUD.baudRate);

@@ -8,6 +8,7 @@ import {
   ftdiDevice,
   pl2303Device,
   serve,
+  Stall,
   type VirtualDevice,
   type VirtualInterface,
 } from "../../../src/testing/mod.ts";
@@ -54,6 +55,11 @@ export function intercepting<T extends VirtualDevice>(
   handler: (request: ControlRequest, pass) => unknown,
 ): T {
   return { ...virtual, control: (request, signal) => handler(request, () => virtual.control!(request, signal)) };
+}
+
+/** Stalls each control request for which `condition` holds, and hands the others on. */
+export function stallingWhen<T extends VirtualDevice>(virtual: T, condition: (request: ControlRequest) => boolean): T {
+  return intercepting(virtual, (request, pass) => condition(request) ? Promise.reject(new Stall()) : pass());
 }
 
 /** Port `n` has endpoints `n` and `n + 8`, and notes what is written to it. */

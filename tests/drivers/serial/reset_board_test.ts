@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { serialDevice, Stall } from "../../../src/testing/mod.ts";
+import { serialDevice } from "../../../src/testing/mod.ts";
 import { bytes, failedAs, fence } from "../../support/data.ts";
-import { CHIPS, FAMILIES, intercepting, opened } from "./fixture.ts";
+import { CHIPS, FAMILIES, opened, stallingWhen } from "./fixture.ts";
 
 /** An open port whose board notes each later state of the lines, such as `"DR"`, and each new rate. */
 async function watched(make, options = {}, onState = (_state, _line) => {}) {
@@ -89,8 +89,9 @@ Deno.test("the touch succeeds when the board leaves at either step, but not if i
 Deno.test("a touch that the chip stalls is a failure, and not a board that has left", async () => {
   const SET_BAUD_RATE = 0x1e;
   let stalls = false;
-  const refuse = ({ request }, pass) => stalls && request === SET_BAUD_RATE ? Promise.reject(new Stall()) : pass();
-  await using fixture = await opened(intercepting(CHIPS.CP2102(), refuse));
+  await using fixture = await opened(
+    stallingWhen(CHIPS.CP2102(), ({ request }) => stalls && request === SET_BAUD_RATE),
+  );
   stalls = true;
   await assert.rejects(fixture.port.resetBoard("1200"), failedAs("stall"));
 });

@@ -5,7 +5,7 @@ import { serialDevice, serve, Stall } from "../../../src/testing/mod.ts";
 import { createSerial } from "../../../src/web/serial/mod.ts";
 import { bytes, fence, text } from "../../support/data.ts";
 import { isPending } from "../../support/waiting.ts";
-import { attached, BAUD, CHIPS, FAMILIES, intercepting, opened } from "./fixture.ts";
+import { attached, BAUD, CHIPS, FAMILIES, opened, stallingWhen } from "./fixture.ts";
 
 for (const name of [...FAMILIES, "CDC-ACM"]) {
   Deno.test(`${name}: an XOFF stops the data and an XON resumes it, and neither is received`, async () => {
@@ -56,9 +56,7 @@ Deno.test("latencyTimer is set on an FTDI, ignored by other chips, and checked",
 
 Deno.test("lineCoding is the last that was accepted, and actualBaudRate is what the chip makes", async () => {
   let refuses = false;
-  await using fixture = await opened(
-    intercepting(CHIPS.CP2102(), (_, pass) => refuses ? Promise.reject(new Stall()) : pass()),
-  );
+  await using fixture = await opened(stallingWhen(CHIPS.CP2102(), () => refuses));
   const { port, line } = fixture;
   await port.setLineCoding({ baudRate: 74880 });
   assert.deepEqual([port.lineCoding.baudRate, port.actualBaudRate, line.settings.baudRate], [74880, 76800, 76800]);
@@ -76,10 +74,7 @@ Deno.test("a CP2105's second port refuses the framings that it lacks", async () 
 });
 
 Deno.test("ending a break that is not on succeeds, where the port cannot break", async () => {
-  const virtual = intercepting(
-    serialDevice(),
-    ({ request }, pass) => request === 0x23 ? Promise.reject(new Stall()) : pass(),
-  );
+  const virtual = stallingWhen(serialDevice(), ({ request }) => request === 0x23);
   await using fixture = await opened(virtual);
   await fixture.port.setSignals({ break: false, dataTerminalReady: false });
   await assert.rejects(fixture.port.setSignals({ break: true }), /stall/);
